@@ -1,0 +1,1 @@
+"""Check stability proofs for stochastic differential equations."""

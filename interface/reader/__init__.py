@@ -1,0 +1,1 @@
+"""Audit files: from bytes to an Audit."""

@@ -1,0 +1,1 @@
+"""Generated Monte Carlo kernels, estimators and sweeps."""

@@ -1,0 +1,1 @@
+"""Claims and verdicts, the searchers that look for evidence, and the checker that decides."""

@@ -1,0 +1,1 @@
+"""The trusted rules. Nothing here searches, and nothing here imports a searcher."""

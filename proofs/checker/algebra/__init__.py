@@ -1,0 +1,5 @@
+"""Rules: algebra."""
+
+from itocheck.proofs.evidence import Rule
+
+RULES: tuple[Rule, ...] = ()

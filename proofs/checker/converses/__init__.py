@@ -1,0 +1,5 @@
+"""Rules: converses."""
+
+from itocheck.proofs.evidence import Rule
+
+RULES: tuple[Rule, ...] = ()

@@ -1,0 +1,5 @@
+"""Rules: pointwise."""
+
+from itocheck.proofs.evidence import Rule
+
+RULES: tuple[Rule, ...] = ()

@@ -1,0 +1,5 @@
+"""Rules: theorems."""
+
+from itocheck.proofs.evidence import Rule
+
+RULES: tuple[Rule, ...] = ()

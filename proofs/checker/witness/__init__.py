@@ -1,0 +1,5 @@
+"""Rules: witness."""
+
+from itocheck.proofs.evidence import Rule
+
+RULES: tuple[Rule, ...] = ()

@@ -1,0 +1,1 @@
+"""Untrusted searchers. They propose evidence; only the checker accepts it."""

@@ -1,0 +1,1 @@
+"""Verdicts by sampling and simulation: supported or contradicted."""

@@ -1,0 +1,1 @@
+"""The expression language, models, the generator and the normal form of integrals."""
