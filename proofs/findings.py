@@ -17,7 +17,7 @@ class Finding:
 
     `premises` are a theorem's, each with its status: proved, refuted or open. `formulas` are
     labelled expressions, such as the difference of two sides or a chosen constant. `hints` name
-    the hints that the evidence uses.
+    the hints that the evidence uses. `conflict` are hypotheses that cannot hold together.
     """
 
     evidence: Evidence | None = None
@@ -27,6 +27,7 @@ class Finding:
     formulas: Mapping[str, Expr] = field(default_factory=dict)
     premises: tuple[tuple[str, str], ...] = ()
     hints: tuple[str, ...] = ()
+    conflict: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,19 @@ from itocheck.symbolic.relations import Condition, Guard, Relation
 
 
 @dataclass(frozen=True)
+class Entailment(Goal):
+    """For all real values of the symbols, the facts imply the conclusion.
+
+    Every side is a polynomial with rational coefficients. The conclusion 0 > 0 says that the facts
+    conflict. `parameters` only tells searchers which symbols act as coefficients.
+    """
+
+    facts: tuple[Relation, ...]
+    conclusion: Relation
+    parameters: frozenset[Symbol] = field(default=frozenset(), compare=False)
+
+
+@dataclass(frozen=True)
 class Setting:
     """The admissible points: parameters, functions, kernels, a time t >= 0 and a continuous bounded
     history in the domain, that satisfy the model's assumptions and `given`.
