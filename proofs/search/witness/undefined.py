@@ -1,0 +1,118 @@
+"""Look for admissible points at which a statement is undefined."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
+import sympy as sp
+
+from itocheck.proofs.budget import Budget
+from itocheck.proofs.evidence import Data
+from itocheck.proofs.goals import Setting
+from itocheck.proofs.search.witness.algebraic import algebraic_point
+from itocheck.proofs.search.witness.families import STYLES, families
+from itocheck.proofs.search.witness.hunt import Hunt
+from itocheck.proofs.search.witness.margins import Reading, read
+from itocheck.proofs.search.witness.quadrature import Array
+from itocheck.proofs.search.witness.regions import Region
+from itocheck.symbolic.assignment import Assignment
+from itocheck.symbolic.errors import Unsupported
+from itocheck.symbolic.nodes import Symbol, symbol
+from itocheck.symbolic.relations import Guard, Relation
+from itocheck.symbolic.signs import surely_positive
+
+WORK = 6000
+NEAR = 0.02
+HALF_WIDTHS = (sp.Rational(1, 10), sp.Rational(1, 10**4), sp.Rational(1, 10**12))
+
+
+@dataclass(frozen=True)
+class Failure:
+    """One way for a guard to fail. `places` stand for its variables of integration, held by `inside`."""
+
+    guard: Guard
+    relations: tuple[Relation, ...]
+    places: tuple[Symbol, ...]
+    inside: tuple[Relation, ...]
+
+
+def undefined_points(
+    setting: Setting, guards: Sequence[Guard], budget: Budget, thorough: bool, fixed: Assignment | None = None
+) -> Iterator[Data]:
+    """Candidate data for the rule `undefined`."""
+    possible = [
+        failure for guard in guards for failure in _failures(guard) if not _excluded(failure, setting)
+    ]
+    for failure in possible if thorough else _suspects(setting, possible, budget):
+        narrowed = setting.assuming(*failure.inside, *failure.relations)
+        candidates = families(narrowed, fixed=fixed)
+        for point, _ in Hunt((), budget).candidates(
+            islice(candidates, 4 if thorough else 2), WORK * (1 + 3 * thorough)
+        ):
+            yield from _data(failure, point)
+        family = next(families(narrowed), None) if thorough and not budget.spent else None
+        share = budget.share(0.3 / len(possible), at_most=2.0)
+        if family and (solved := algebraic_point(narrowed, family, failure.relations, share)):
+            yield from _data(failure, solved)
+
+
+def _failures(guard: Guard) -> Iterator[Failure]:
+    places = {span.variable: symbol(f"_place{k}") for k, span in enumerate(guard.ranges)}
+    placed = guard.map(lambda side: side.xreplace(places))
+    inside = tuple(
+        Relation(places[span.variable], op, end)
+        for span in placed.ranges
+        for op, end in ((">", span.lower), ("<", span.upper))
+        if not end.is_infinite
+    )
+    return (Failure(guard, both, tuple(places.values()), inside) for both in placed.fails)
+
+
+def _excluded(failure: Failure, setting: Setting) -> bool:
+    return any(
+        relation.op != "!="
+        and any(
+            surely_positive(gap, setting.hypotheses)
+            for gap in ((relation.gap, -relation.gap) if relation.op == "==" else (-relation.gap,))
+        )
+        for relation in failure.relations
+    )
+
+
+def _suspects(setting: Setting, failures: Sequence[Failure], budget: Budget) -> list[Failure]:
+    """The failures that a first sample meets, straddles or comes close to."""
+    plain = [failure for failure in failures if not failure.places]
+    watched = [relation for failure in plain for relation in failure.relations]
+    near: set[Relation] = set()
+    hunt = Hunt((), budget)
+    for family in islice(families(setting, watched, styles=STYLES[1:]), 1 if plain else 0):
+        region = Region(family, hunt.meter)
+        try:
+            for batch in hunt.batches(region, WORK, size=256):
+                floats = region.floats(batch.points[:, batch.admissible])
+                near |= {r for r in watched if batch.admissible.any() and _comes_close(read(r, floats))}
+        except Unsupported:
+            near = set(watched)
+    return [failure for failure in failures if failure.places or near.issuperset(failure.relations)]
+
+
+def _comes_close(reading: Reading) -> Array:
+    if reading.sense == "==" and np.any(reading.gap > 0) and np.any(reading.gap < 0):
+        return True
+    return np.any(reading.margin > -NEAR)
+
+
+def _data(failure: Failure, point: Assignment) -> Iterator[Data]:
+    witness = replace(
+        point, values={name: x for name, x in point.values.items() if name not in failure.places}
+    )
+    centres = [sp.Rational(str(sp.N(point.values[place], 20))) for place in failure.places]
+    for width in HALF_WIDTHS if centres else HALF_WIDTHS[:1]:
+        yield {
+            "witness": witness,
+            "guard": failure.guard,
+            "box": tuple((x - width, x + width) for x in centres),
+        }
