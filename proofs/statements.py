@@ -6,9 +6,8 @@ from dataclasses import dataclass, replace
 
 from itocheck.symbolic.nodes import Expr
 from itocheck.symbolic.relations import Relation, Rewrite
-
-STABILITIES = ("stable", "asymptotically_stable", "ms_exponentially_stable", "as_exponentially_stable")
-PROPERTIES = ("equilibrium", "invariant", "positive_definite", *STABILITIES)
+from itocheck.symbolic.vocabulary import PROPERTIES as PROPERTIES
+from itocheck.symbolic.vocabulary import STABILITIES as STABILITIES
 
 
 @dataclass(frozen=True)
@@ -80,7 +79,9 @@ class LongRun:
     bounds: tuple[Bound, ...]
 
     def map(self, rewrite: Rewrite) -> LongRun:
-        return LongRun(tuple(replace(b, subject=rewrite(b.subject), value=rewrite(b.value)) for b in self.bounds))
+        return LongRun(
+            tuple(replace(b, subject=rewrite(b.subject), value=rewrite(b.value)) for b in self.bounds)
+        )
 
 
 Statement = Pointwise | Rounded | Property | Moments | LongRun

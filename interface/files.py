@@ -1,0 +1,42 @@
+"""Writing outputs, so that a crash or Ctrl-C never leaves half a file."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+from itocheck.symbolic.errors import InputError, Place
+
+
+def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None:
+    target = Path(path)
+    data = content.encode("utf-8") if isinstance(content, str) else content
+    try:
+        if target.exists() and not target.is_file():
+            # A pipe or a device cannot be replaced, only written to.
+            target.write_bytes(data)
+            return
+        target = target.resolve()
+        draft = target.with_name(f".itocheck-{os.getpid()}-{os.urandom(4).hex()}.tmp")
+        try:
+            draft.write_bytes(data)
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise _cannot_write(path, error.strerror or str(error)) from error
+
+
+def check_writable(path: str | os.PathLike[str]) -> None:
+    """Refuse before the work starts, not after it."""
+    target = Path(path)
+    if target.is_dir():
+        raise _cannot_write(path, "it is a folder")
+    if not target.exists() and not (target.parent.is_dir() and os.access(target.parent, os.W_OK)):
+        raise _cannot_write(path, f"the folder {target.parent} is missing or read-only")
+
+
+def _cannot_write(path: str | os.PathLike[str], why: str) -> InputError:
+    return InputError(
+        f"cannot write: {why}", "Name a file in a folder that you may write to.", Place(str(path))
+    )

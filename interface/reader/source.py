@@ -1,0 +1,160 @@
+"""Reading a file's bytes as TOML, however an editor saved them."""
+
+from __future__ import annotations
+
+import codecs
+import re
+import tomllib
+import unicodedata
+from decimal import Decimal
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from itocheck.symbolic import limits
+from itocheck.symbolic.errors import InputError, Place
+from itocheck.symbolic.tokens import LATEX_FIX
+from itocheck.symbolic.vocabulary import closest
+
+MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+STRINGS = re.compile(
+    r'"""(?:\\.|[^\\])*?"""|\'\'\'.*?\'\'\'|"(?:\\.|[^"\\\n])*"|\'[^\'\n]*\'|#[^\n]*', re.DOTALL
+)
+
+
+def bundled() -> dict[str, Any]:
+    files = resources.files("itocheck.proofs.papers").iterdir()
+    return {
+        file.name.removesuffix(".toml"): file
+        for file in sorted(files, key=str)
+        if file.name.endswith(".toml")
+    }
+
+
+def read_bytes(name: str) -> bytes:
+    """A file, or failing that a bundled audit."""
+    papers, path = bundled(), Path(name)
+    try:
+        if name in papers and not path.is_file():
+            return papers[name].read_bytes()
+        with path.open("rb") as file:
+            return file.read(limits.FILE_BYTES + 1)
+    except FileNotFoundError:
+        near = [str(other) for other in path.parent.glob("*.toml*")] if path.parent.is_dir() else []
+        nearest = closest(name, [*papers, *near])
+        remedy = (
+            f"Did you mean {nearest}?" if nearest else f"Name an audit file, or one of: {', '.join(papers)}."
+        )
+        raise InputError("there is no such file or bundled audit", remedy, Place(name)) from None
+    except (OSError, ValueError) as error:
+        why = getattr(error, "strerror", None) or error
+        raise InputError(
+            f"cannot read: {why}", "Name an audit file that you may read.", Place(name)
+        ) from None
+
+
+def decode(data: bytes, name: str) -> str:
+    if len(data) > limits.FILE_BYTES:
+        raise InputError(
+            f"the file is larger than {limits.FILE_BYTES:,} bytes", "Split the audit.", Place(name)
+        )
+    encodings = [encoding for mark, encoding in MARKS if data.startswith(mark)][:1]
+    if not encodings and data.count(0) > len(data) / 4:
+        encodings = ["utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"]
+    for encoding in encodings or ["utf-8", *_code_pages(data)]:
+        try:
+            text = data.decode(encoding)
+        except UnicodeError:
+            continue
+        if "\0" not in text.rstrip("\0") and not text.startswith(("%PDF", "{\\rtf", "PK\x03")):
+            return text
+    raise InputError("this is not a plain text file", "Save the audit as plain text, in UTF-8.", Place(name))
+
+
+def _code_pages(data: bytes) -> list[str]:
+    """Greek letters in formulas stand alone or start a name. Western accents sit inside words."""
+    alone = re.findall(rb"(?<![A-Za-z])[\xc1-\xd6\xd8\xd9\xe1-\xf6\xf8\xf9](?![a-z])", data)
+    inside = re.findall(
+        rb"(?<=[A-Za-z])[\xc0-\xd6\xd8-\xf6\xf8-\xff]|[\xc0-\xd6\xd8-\xf6\xf8-\xff](?=[a-z])", data
+    )
+    return ["cp1253", "cp1252", "latin-1"] if len(alone) > len(inside) else ["cp1252", "latin-1"]
+
+
+def clean(text: str) -> str:
+    """Plain line ends and, outside strings, plain spaces. Lines and columns stay where they were."""
+    text = re.sub(r"\r*\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a\0"))
+
+    def plain(part: str) -> str:
+        if part.isascii():
+            return part
+        kinds = map(unicodedata.category, part)
+        spaced = (" " if kind in ("Zs", "Cf") else x for x, kind in zip(part, kinds, strict=True))
+        return re.sub(r"[−–](?=[0-9])", "-", "".join(spaced))
+
+    pieces, at = [], 0
+    for found in STRINGS.finditer(text):
+        pieces += [plain(text[at : found.start()]), found[0]]
+        at = found.end()
+    return "".join(pieces) + plain(text[at:])
+
+
+def _quote_keys(text: str) -> str:
+    """TOML wants quotes around a key such as β, which nobody types."""
+
+    def quoted(found: re.Match[str]) -> str:
+        return found[0] if found[0].isascii() or found["key"] is None else f'"{found[0]}"'
+
+    return re.sub(
+        rf"{STRINGS.pattern}|(?P<key>\b\w+(?=[ \t]*=)|(?<=\.)\w+(?=[ \t]*[.\]]))",
+        quoted,
+        text,
+        flags=re.DOTALL,
+    )
+
+
+def parse_toml(text: str, name: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text if text.isascii() else _quote_keys(text), parse_float=Decimal)
+    except tomllib.TOMLDecodeError as error:
+        raise _explain(str(error), text, name) from None
+    except (RecursionError, ValueError, ArithmeticError):
+        cause = "the file nests too deeply, or holds a number with thousands of digits"
+        raise InputError(cause, "Compare it with the file that `itocheck new` writes.", Place(name)) from None
+
+
+def _explain(message: str, text: str, name: str) -> InputError:
+    lines = text.split("\n")
+    found = re.search(r" \(at (?:line (\d+), column (\d+)|end of document)\)", message)
+    number, column = (
+        (int(found[1]), int(found[2])) if found and found[1] else (len(text.rstrip().split("\n")), 0)
+    )
+    line = lines[min(number, len(lines)) - 1]
+    cause, remedy = f"not valid TOML: {message[: found.start()] if found else message}", ""
+    bare = STRINGS.sub(lambda string: " " * len(string[0]), line)
+    if curly := re.search("[“”„‘’«»″]", bare):
+        straight = re.sub("[“”„‘’«»″]", '"', line.strip())
+        cause, remedy, column = (
+            "these quotes are curly",
+            f"Use straight ones: {straight[:200]}",
+            curly.start() + 1,
+        )
+    elif "\\" in line:
+        cause, remedy, column = "this looks like LaTeX", LATEX_FIX, line.index("\\") + 1
+    elif comma := re.search(r"=\s*(-?[0-9]+),([0-9]+)", bare):
+        cause, column = f"{comma[1]},{comma[2]} has a decimal comma", comma.start(2)
+        remedy = f"Write {comma[1]}.{comma[2]}, with a point."
+    elif "overwrite" in message or "twice" in message or "Duplicate" in message:
+        cause, remedy = (
+            "this key or table is given twice",
+            "Keep one. Each claim starts with its own [[claim]].",
+        )
+    elif (value := re.fullmatch(r"\s*([^=]+?)\s*=\s*([^\"'\[{#]+?)\s*", line)) and "string" not in message:
+        remedy = f'Put a formula in quotes: {value[1]} = "{value[2][:200]}"'
+    else:
+        remedy = "Look for a missing quote, comma or bracket, here or on the line before."
+    return InputError(cause, remedy, Place(name, number, min(column, len(line) + 1), line))

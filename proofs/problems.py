@@ -1,0 +1,143 @@
+"""From a claim as written to the problem that evidence must settle."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from itocheck.proofs.claims import Claim
+from itocheck.proofs.goals import Hints, Problem, Setting
+from itocheck.proofs.statements import Moments, Pointwise, Rounded
+from itocheck.symbolic.assignment import Assignment
+from itocheck.symbolic.derivative import free_in
+from itocheck.symbolic.errors import Unsupported
+from itocheck.symbolic.generator import expand_operators
+from itocheck.symbolic.guards import tidy
+from itocheck.symbolic.model import Model
+from itocheck.symbolic.nodes import Expr, Initial, Mean, Past, outermost
+from itocheck.symbolic.relations import Condition, Guard
+from itocheck.symbolic.signs import is_undefined
+from itocheck.symbolic.substitute import Specialiser, constant_part, on_history, specialise
+
+
+def specialise_problem(problem: Problem, assignment: Assignment) -> Problem:
+    """An instance: the problem with some parameters, functions and kernels fixed.
+
+    Chosen constants stay open, and the assignment's history is ignored.
+    """
+    model = problem.setting.model
+    fixed = {name: value for name, value in assignment.values.items() if name not in problem.chosen}
+    assignment = constant_part(model, replace(assignment, values=fixed))
+    parts = [*assignment.values.values(), *assignment.functions.values()]
+    parts += [part for k in assignment.kernels.values() for entry in k.masses + k.pieces for part in entry]
+    if any(part.free_symbols & set(problem.chosen) for part in parts):
+        raise Unsupported("a parameter cannot depend on a chosen constant")
+    if not (assignment.values or assignment.functions or assignment.kernels or assignment.guards):
+        return problem
+    put = Specialiser(model, assignment)
+    guards = put.guards(problem.guards)
+    return Problem(
+        Setting(specialise(model, assignment), put.conditions(problem.setting.given)),
+        problem.statement.map(lambda side: put.guarded(side, guards)),
+        guards,
+        {state: put.guarded(path, ()) for state, path in problem.start.items()},
+        problem.chosen,
+        put.conditions(problem.choices),
+    )
+
+
+def prepare(claim: Claim) -> Problem:
+    """The scenario goes in before L is carried out, since a fixed function may have a derivative."""
+    written = Problem(
+        Setting(claim.model, claim.given),
+        claim.statement,
+        claim.guards,
+        dict(claim.scenario.history),
+        claim.chosen,
+        claim.choices,
+    )
+    problem = specialise_problem(written, claim.scenario)
+    model = problem.setting.model
+    guards: list[Guard] = []
+
+    def expanded(side: Expr) -> Expr:
+        result, added = expand_operators(model, side)
+        guards.extend(added)
+        return result
+
+    statement = problem.statement.map(expanded)
+    problem = replace(
+        problem,
+        setting=Setting(model, tuple(_expanded(model, condition) for condition in problem.setting.given)),
+        statement=statement,
+        guards=tidy([*(guard.map(expanded) for guard in problem.guards), *guards]),
+        choices=tuple(_expanded(model, condition) for condition in problem.choices),
+    )
+    return _at_start(problem)
+
+
+def _expanded(model: Model, condition: Condition) -> Condition:
+    added = [
+        g
+        for side in (condition.relation.left, condition.relation.right)
+        for g in expand_operators(model, side)[1]
+    ]
+    result = condition.map(lambda side: expand_operators(model, side)[0])
+    return replace(result, guards=tidy([*result.guards, *added]))
+
+
+def _at_start(problem: Problem) -> Problem:
+    """A statement about the start alone is pointwise, once the scenario has fixed that start."""
+    statement, states = problem.statement, problem.setting.model.states
+    if isinstance(statement, Moments):
+        sides = [side for relation in statement.relations for side in (relation.left, relation.right)]
+    else:
+        sides = [statement.value] if isinstance(statement, Rounded) else []
+    starts = [node for side in sides for node in outermost(side, Initial)]
+    needed = {state for node in starts for state in free_in(node) & set(states)}
+    needed |= {past.state for node in starts for past in node.atoms(Past)}
+    if not starts or any(side.has(Mean) for side in sides):
+        return problem
+    values = {node: on_history(node.args[0], states, problem.start) for node in starts}
+    if not needed <= set(problem.start) or any(map(is_undefined, values.values())):
+        if isinstance(statement, Rounded):
+            raise Unsupported("the scenario gives no start at which the value is defined")
+        return problem
+
+    def started(side: Expr) -> Expr:
+        moving = side.has(Past, *states)
+        return on_history(side, states, problem.start) if moving else side
+
+    statement = statement.map(lambda side: side.xreplace(values))
+    return replace(
+        problem,
+        statement=Pointwise(statement.relations) if isinstance(statement, Moments) else statement,
+        guards=tidy(guard.map(started) for guard in problem.guards),
+    )
+
+
+def hints_for(claim: Claim) -> Hints:
+    """The claim's hints in the terms of its problem. One that does not survive the scenario is dropped."""
+    hints, scenario = claim.hints, claim.scenario
+    put = Specialiser(claim.model, scenario)
+    model = specialise(claim.model, scenario)
+
+    def formula(expression: Expr | None) -> Expr | None:
+        result = None if expression is None else put(expression)
+        return None if result is None or is_undefined(result) else expand_operators(model, result)[0]
+
+    def candidate(offer: Assignment) -> Assignment:
+        return Assignment(
+            {name: put(value) for name, value in offer.values.items() if name not in scenario.values},
+            {name: put(body) for name, body in offer.functions.items() if name not in scenario.functions},
+            {name: kernel.map(put) for name, kernel in offer.kernels.items() if name not in scenario.kernels},
+            {state: put(path) for state, path in offer.history.items()},
+        )
+
+    return Hints(
+        formula(hints.lyapunov),
+        formula(hints.chetaev),
+        tuple(_expanded(model, lemma) for lemma in put.conditions(hints.lemmas)),
+        None if hints.witness is None else candidate(hints.witness),
+        {name: value for name, offer in hints.values.items() if (value := formula(offer)) is not None},
+        tuple(map(candidate, hints.scenarios)),
+    )

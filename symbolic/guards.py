@@ -1,0 +1,171 @@
+"""Where an expression is defined."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import sympy as sp
+
+from itocheck.symbolic.convergence import convergence_guards, is_improper
+from itocheck.symbolic.derivative import free_in
+from itocheck.symbolic.model import FunctionClass, Model
+from itocheck.symbolic.nodes import Call, Expr, Int, Past, Symbol, symbol, t
+from itocheck.symbolic.printing import text
+from itocheck.symbolic.relations import Alternatives, Guard, Range, Relation, Rewrite
+from itocheck.symbolic.signs import is_undefined, truth
+
+
+def _exactly(why: str, relation: Relation) -> list[Guard]:
+    return [Guard(why, ((relation,),), ((relation.negated(),),))]
+
+
+def power_guards(base: Expr, power: Expr) -> list[Guard]:
+    if power.is_Integer:
+        return (
+            _exactly(f"the denominator {text(base)} must not be 0", Relation(base, "!=")) if power < 0 else []
+        )
+    why = f"{text(base)} is raised to the power {text(power)}"
+    negative, zero = Relation(base, "<"), Relation(base, "==")
+    if not power.is_Rational:
+        holds = ((Relation(base, ">"),), (Relation(base, ">="), Relation(power, ">")))
+        fails = ((zero, Relation(power, "<")), (negative, Relation(sp.sin(sp.pi * power), "!=")))
+        return [Guard(why, holds, fails)]
+    # Conventions differ on odd roots of negative numbers, so those are neither defined nor undefined.
+    outside: Alternatives = ((negative,),) if power.q % 2 == 0 else ()
+    if power > 0:
+        return [Guard(f"{why}, so it must not be negative", ((Relation(base, ">="),),), outside)]
+    return [Guard(f"{why}, so it must be positive", ((Relation(base, ">"),),), (*outside, (zero,)))]
+
+
+def log_guards(argument: Expr) -> list[Guard]:
+    return _exactly(f"the argument of log({text(argument)}) must be positive", Relation(argument, ">"))
+
+
+def past_guards(time: Expr) -> list[Guard]:
+    return [
+        Guard(f"the time {text(time)} must not lie in the future", ((Relation(sp.expand(t - time), ">="),),))
+    ]
+
+
+def call_guards(function: FunctionClass, arguments: Iterable[Expr]) -> list[Guard]:
+    at = dict(zip(function.variables, arguments, strict=True))
+    guards: list[Guard] = []
+    for condition in function.where:
+        placed = condition.map(lambda side: side.xreplace(at))
+        guards += [
+            *placed.guards,
+            *_exactly(f"{function.name} is defined where {condition}", placed.relation),
+        ]
+    return guards
+
+
+def under_integral(guards: Iterable[Guard], span: Range, against_kernel: bool) -> list[Guard]:
+    """The guards of an integrand, as guards of the integral."""
+    result = []
+    for guard in guards:
+        if span.variable in symbols_of(guard):
+            name = symbol(f"#r{len(guard.ranges) + 1}")
+            while name in symbols_of(guard) | free_in(span.lower) | free_in(span.upper):
+                name = symbol(name.name + "'")
+            guard = guard.map(lambda side, name=name: side.xreplace({span.variable: name}))  # type: ignore[misc]
+            # A kernel may give no weight to the lags at which the integrand is undefined.
+            fails = () if against_kernel else guard.fails
+            guard = Guard(guard.why, guard.holds, fails, (replace(span, variable=name), *guard.ranges))
+        result.append(guard)
+    return result
+
+
+def symbols_of(guard: Guard) -> frozenset[Symbol]:
+    relations = [relation for both in guard.holds + guard.fails for relation in both]
+    sides = [side for relation in relations for side in (relation.left, relation.right)]
+    sides += [part for span in guard.ranges for part in (span.variable, span.lower, span.upper)]
+    return frozenset().union(*map(free_in, sides))
+
+
+def tidy(guards: Iterable[Guard]) -> tuple[Guard, ...]:
+    """Without repeats, and without those that plainly hold."""
+    return tuple(dict.fromkeys(guard for guard in guards if not _plainly(guard.holds)))
+
+
+def _plainly(alternatives: Alternatives) -> bool:
+    return any(all(truth(relation) for relation in both) for both in alternatives)
+
+
+def plainly_fails(guard: Guard) -> bool:
+    return not guard.ranges and _plainly(guard.fails)
+
+
+def guards_of(expression: Expr, model: Model | None = None) -> tuple[Guard, ...]:
+    """Where the tree as it stands is defined. Calls of abstract functions need the model."""
+    functions = model.functions if model else ()
+    seen: set[Expr] = set()
+
+    def visit(node: Expr) -> list[Guard]:
+        if not node.args or node in seen:
+            return []
+        seen.add(node)
+        if isinstance(node, Int):
+            variable, body = node.open()
+            span = Range(variable, node.lower, node.upper)
+            found = visit(node.lower) + visit(node.upper)
+            found += under_integral(visit(body), span, node.kernel is not None)
+            return found + (convergence_guards(node, functions) if is_improper(node) else [])
+        found = [guard for argument in node.args for guard in visit(argument)]
+        if node.is_Pow:
+            return found + power_guards(*node.args)
+        if isinstance(node, sp.log):
+            return found + log_guards(node.args[0])
+        if isinstance(node, Call) and model:
+            return found + call_guards(model.function(node.name), node.args)
+        return found + (past_guards(node.args[0]) if isinstance(node, Past) else [])
+
+    return tidy(visit(expression))
+
+
+def rewrite_guards(guards: Iterable[Guard], rewrite: Rewrite) -> tuple[Guard, ...]:
+    """Guards after a substitution, which may settle an exponent or the convergence of a moment."""
+    result = []
+    for guard in guards:
+        new = guard.map(rewrite)
+        if power := _symbolic_power(guard):
+            renewed = power_guards(*map(rewrite, power))
+            new_guards = [
+                replace(g, fails=g.fails if guard.fails else (), ranges=new.ranges) for g in renewed
+            ]
+        else:
+            new_guards = [replace(new, holds=tuple(map(_settle_convergence, new.holds)))]
+        result += [replace(g, holds=_defined(g.holds), fails=_defined(g.fails)) for g in new_guards]
+    return tidy(result)
+
+
+def _symbolic_power(guard: Guard) -> tuple[Expr, Expr] | None:
+    if [len(both) for both in guard.holds] != [1, 2]:
+        return None
+    base, power = (relation.left for relation in guard.holds[1])
+    expected = [] if power.is_Rational else power_guards(base, power)
+    return (base, power) if expected and expected[0].holds == guard.holds else None
+
+
+def _settle_convergence(both: tuple[Relation, ...]) -> tuple[Relation, ...]:
+    settled: list[Relation] = []
+    for relation in both:
+        if (relation.op, relation.right) != ("<", sp.oo) or is_undefined(relation.left):
+            settled.append(relation)
+            continue
+        guards = [
+            g for node in relation.left.atoms(Int) if is_improper(node) for g in convergence_guards(node)
+        ]
+        simple = all(len(g.holds) == 1 and g.holds[0][0].op == ">" for g in guards)
+        nested = any(node.body.has(Int) for node in relation.left.atoms(Int))
+        if simple and not nested:
+            settled += sorted((g.holds[0][0] for g in guards), key=str) or [Relation(sp.S.One, ">")]
+        else:
+            settled.append(relation)
+    return tuple(settled)
+
+
+def _defined(alternatives: Alternatives) -> Alternatives:
+    return tuple(
+        both for both in alternatives if not any(is_undefined(r.left) or is_undefined(r.right) for r in both)
+    )
