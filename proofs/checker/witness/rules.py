@@ -142,7 +142,9 @@ def _evaluation(goal: Obligation, data: Data) -> Sequence[Premise]:
     """An obligation in at most one variable is decided along the interval that the linear hypotheses
     leave it. Other hypotheses are dropped, which only asks for more."""
     relation = goal.relation
-    guards = (*goal.guards, *needs((relation.left, relation.right)))
+    known = {condition.relation for condition in goal.setting.hypotheses}
+    every = (*goal.guards, *needs((relation.left, relation.right)))
+    guards = [guard for guard in every if guard.ranges or not any(map(known.issuperset, guard.holds))]
     named = {node for part in _parts(relation, guards) for node in part.atoms(Named)}
     require(not named, "the obligation holds a delay, a function or a kernel")
     variables = set(relation.free_symbols)

@@ -69,5 +69,5 @@ def _decimal(expr: Expr, point: Assignment, digits: int) -> Expr:
 
 def _factored(difference: Expr) -> Expr:
     names = {node: sp.Dummy(real=True) for node in difference.atoms(Int)}
-    factored = sp.factor(difference.xreplace(names)).xreplace({name: node for node, name in names.items()})
+    factored = sp.factor(sp.powsimp(sp.expand(difference.xreplace(names)))).xreplace({name: node for node, name in names.items()})
     return min(factored, difference, key=lambda form: len(str(form)))

@@ -34,7 +34,7 @@ class Style:
 
 
 STYLES = (
-    *(Style(), Style(0, "point", 1, 1), Style(1, "point", 2, 2), Style(2, "two points", 2, 3)),
+    *(Style(), Style(0, "point", 1, 1), Style(1, "two points", 2, 2), Style(2, "point", 2, 3)),
     *(
         Style(0, "spread", 1, 4),
         Style(1, "point", 0, 5),
@@ -170,7 +170,8 @@ def _family(
     more_solved, left = solve(equal, solvable, model.states, style.variant)
     solved |= more_solved
     constraints = [r for r in constraints if r.op != "=="] + [Relation(gap, "==") for gap in left]
-    template = Template(solved, functions, kernels, history, gaps, levels)
+    settled = frozenset(function.name for function in model.functions if function.member is not None)
+    template = Template(solved, functions, kernels, history, gaps, levels, settled)
     return Family(
         template, tuple(sorted(names - set(solved), key=str)), tuple(dict.fromkeys(constraints)), duties
     )

@@ -32,13 +32,15 @@ def rational(value: float) -> Expr:
 
 @lru_cache(maxsize=1 << 14)
 def cost(value: float) -> float:
-    """About the bits needed to write the value. Of 0 and 1, which are equally simple, 1 is the generic one."""
-    numerator, denominator = _fraction(value).as_integer_ratio()
-    return (
-        math.log2(abs(numerator) * denominator) + 0.5 * (value < 0) + 0.1 * (denominator > 1)
-        if value
-        else 0.01
-    )
+    """About the bits needed to write the value, with trailing zeros at half price.
+
+    Of 0 and 1, which are equally simple, 1 is the generic one.
+    """
+    if not value:
+        return 0.01
+    parts = _fraction(abs(value)).as_integer_ratio()
+    bits = sum(math.log2(part * int(str(part).rstrip("0"))) for part in parts) / 2
+    return bits + 0.5 * (value < 0) + 0.1 * (parts[1] > 1)
 
 
 def by_simplicity(points: Array) -> Array:

@@ -16,7 +16,8 @@ from itocheck.symbolic.nodes import Expr, Symbol, t
 @dataclass(frozen=True)
 class Template:
     """`solved` symbols follow from the others. A state in `levels` has a piecewise linear history:
-    going back by each of `gaps` in turn, it reaches each of its levels, and then stays constant."""
+    going back by each of `gaps` in turn, it reaches each of its levels, and then stays constant.
+    `settled` names the functions that a scenario has fixed, which are no part of a witness."""
 
     solved: Mapping[Symbol, Expr] = field(default_factory=dict)
     functions: Mapping[str, sp.Lambda] = field(default_factory=dict)
@@ -24,6 +25,8 @@ class Template:
     history: Mapping[Symbol, Expr] = field(default_factory=dict)
     gaps: tuple[Symbol, ...] = ()
     levels: Mapping[Symbol, tuple[Symbol, ...]] = field(default_factory=dict)
+
+    settled: frozenset[str] = frozenset()
 
     def realise(self, numbers: Mapping[Symbol, Expr]) -> Assignment:
         """The member of the family at exact numbers. The family's own unknowns are left out of it."""
@@ -40,7 +43,8 @@ class Template:
                 raise Unsupported("an equality has no solution at this point")
         point = self._at(values)
         named = {name: value for name, value in values.items() if not name.name.startswith("%")}
-        return Assignment(named, point.functions, point.kernels, point.history)
+        functions = {name: member for name, member in point.functions.items() if name not in self.settled}
+        return Assignment(named, functions, point.kernels, point.history)
 
     def _at(self, values: Mapping[Symbol, Expr]) -> Assignment:
         constants = {name: value for name, value in values.items() if name != t}
