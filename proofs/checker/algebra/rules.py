@@ -46,7 +46,7 @@ def combination(system: System, data: Data) -> list[Premise]:
     known = (*system.facts, *lemmas, system.conclusion.negated())
     total, signs = ring.zero, ZERO
     for weight, root, indices in data["terms"]:
-        weight, root = ring.read(weight), ring.read(root)
+        weight, root, indices = ring.read(weight), ring.read(root), tuple(indices)
         term_signs = times(
             evident_signs(terms_of(weight), system.signs), evident_signs(terms_of(root), system.signs), 2
         )

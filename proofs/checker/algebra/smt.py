@@ -121,15 +121,15 @@ class _Solver:
 
 _solver: _Solver | None = None
 _lock = threading.Lock()
-_answers: dict[str, Answer] = {}
+_answers: dict[tuple[str, str], Answer] = {}
 
 
 def solve(problem: str, seconds: float, strategy: str = STRATEGIES[0]) -> Answer:
     """z3's answer. Definite answers are remembered, so checking what was just found costs nothing."""
     global _solver
     with _lock:
-        if problem in _answers:
-            return _answers[problem]
+        if (problem, strategy) in _answers:
+            return _answers[problem, strategy]
         if seconds <= 0:
             return Answer("unknown")
         if _solver is None or not _solver.usable:
@@ -138,7 +138,7 @@ def solve(problem: str, seconds: float, strategy: str = STRATEGIES[0]) -> Answer
         if answer.status != "unknown":
             if len(_answers) >= REMEMBERED:
                 del _answers[next(iter(_answers))]
-            _answers[problem] = answer
+            _answers[problem, strategy] = answer
         return answer
 
 

@@ -1,23 +1,47 @@
-"""The order in which methods are tried."""
+"""The entry points: prove an entailment, or find values that break it."""
 
 from __future__ import annotations
 
+from typing import Any
+
+import sympy as sp
+
 from itocheck.proofs.budget import Budget
 from itocheck.proofs.checker.algebra.smt import smtlib, solve
-from itocheck.proofs.checker.algebra.systems import as_stated, system_of
+from itocheck.proofs.checker.algebra.systems import system_of
 from itocheck.proofs.evidence import Evidence
 from itocheck.proofs.goals import Entailment
-from itocheck.proofs.search.algebra.solver import model_of
+from itocheck.proofs.search.algebra.search import LONG_SECONDS, Effort, Search, breaking_point
 from itocheck.symbolic.nodes import Expr, Symbol
 
 
 def prove(goal: Entailment, budget: Budget) -> Evidence | None:
+    """Evidence for the goal, or None. It rests on z3 only where no certificate was found."""
     system = system_of(goal)
-    if system.conclusion.is_evident(system.signs):
-        return Evidence("coefficient_signs")
-    return Evidence("z3") if solve(smtlib(goal), min(budget.left, 3)).status == "unsat" else None
+    parameters = frozenset(i for i, name in enumerate(system.ring.symbols) if name in goal.parameters)
+    return Search(budget, parameters).attempt(system, Effort.FULL)
 
 
 def counter_model(goal: Entailment, budget: Budget) -> dict[Symbol, Expr] | None:
-    answer = solve(smtlib(goal), min(budget.left, 3))
-    return model_of(as_stated(goal), answer) if answer.status == "sat" else None
+    """Values of all the symbols that satisfy the facts and break the conclusion, or None."""
+    system = system_of(goal)
+    if system.conclusion.is_evident(system.signs):
+        return None
+    if (point := breaking_point(system, hard=True)) is not None:
+        return {name: sp.Rational(str(value)) for name, value in zip(system.ring.symbols, point, strict=True)}
+    answer = solve(smtlib(system), min(budget.left, LONG_SECONDS))
+    if answer.status != "sat":
+        return None
+    # z3 leaves out the variables that do not matter; they get any value of their sign.
+    return {
+        name: _number(answer.model[i]) if i in answer.model else sp.Integer(max(system.signs[i]))
+        for i, name in enumerate(system.ring.symbols)
+    }
+
+
+def _number(value: Any) -> Expr:
+    if isinstance(value, str):
+        return sp.Rational(value)
+    coefficients, near = value
+    roots = sp.Poly([sp.Rational(c) for c in reversed(coefficients)], sp.Symbol("x")).real_roots()
+    return min(roots, key=lambda root: abs(root.evalf(45) - sp.Rational(near)))
