@@ -1,0 +1,206 @@
+"""Rules that name a constant: a chosen one, a weight, a small margin, a bound on the start."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import sympy as sp
+
+from itocheck.proofs.checker.theorems.goals import (
+    Decay,
+    Dominated,
+    Eventually,
+    Growth,
+    Lasting,
+    Moderate,
+)
+from itocheck.proofs.checker.theorems.settings import (
+    at_start,
+    constant_from,
+    defined,
+    degree_of,
+    expression_from,
+    expressions_in,
+    is_autonomous,
+    is_constant,
+    is_pointwise,
+    must,
+    reads_past,
+    require_fresh,
+    starts,
+    states_in,
+)
+from itocheck.proofs.evidence import Data, Premise, Rule, require
+from itocheck.proofs.goals import Holds, Obligation, Problem
+from itocheck.proofs.statements import LongRun, Moments, Property
+from itocheck.symbolic.nodes import Expr, Initial, Operator, Past, Symbol, symbol, t
+from itocheck.symbolic.relations import Condition, Relation
+from itocheck.symbolic.signs import is_undefined
+from itocheck.symbolic.substitute import on_history
+
+PATH_GOALS = (Dominated, Lasting, Moderate, Decay, Eventually, Growth)
+
+
+def dynamic_problem(goal: Holds, chosen: bool = False) -> Problem:
+    """The problem, if it is one for these theorems. A property of the model ignores the scenario's start."""
+    problem = goal.problem
+    statement = problem.statement
+    require(isinstance(statement, Property | Moments | LongRun), "the statement is not about the dynamics")
+    require(not (isinstance(statement, Property) and statement.negated), "the statement is a negation")
+    require(chosen or not (problem.chosen or problem.choices), "the constants must be chosen first")
+    if isinstance(statement, Property):
+        return replace(problem, start={})
+    present = {state: path.xreplace({t: 0}) for state, path in problem.start.items()}
+    return problem if reads_past(problem) else replace(problem, start=present)
+
+
+def _substituted(problem: Problem, values: Mapping[Any, Expr]) -> Problem:
+    def put(expression: Expr) -> Expr:
+        result = expression.xreplace(values)
+        require(not is_undefined(result), "a value makes the statement undefined")
+        return result
+
+    guards = tuple(guard.map(put) for guard in problem.guards)
+    return replace(problem, statement=problem.statement.map(put), guards=guards, chosen=(), choices=())
+
+
+def choose(goal: Holds, data: Data) -> list[Premise]:
+    """Pick the author's constants, as functions of the parameters that meet their conditions."""
+    problem = dynamic_problem(goal, chosen=True)
+    setting = starts(problem)
+    values = {name: constant_from(setting.model, value) for name, value in data["values"]}
+    require(set(values) == set(problem.chosen), "each chosen constant needs one value")
+    mentions = expressions_in(
+        (problem.setting.hypotheses, setting.model.coefficients, problem.start, [*values.values()])
+    )
+    require(
+        not any(expression.has(*values) for expression in mentions),
+        "a chosen constant is constrained elsewhere",
+    )
+    require(is_constant(setting.model, problem.choices), "a choice depends on the state")
+    premises = defined(setting, *values.values())
+    for choice in problem.choices:
+        met = choice.map(lambda side: side.xreplace(values))
+        premises.append(Premise(f"the choice meets {choice}", Obligation(setting, met.relation, met.guards)))
+    return [*premises, Premise("the statement, with that choice", Holds(_substituted(problem, values)))]
+
+
+def _facts(goal: Any, data: Data) -> tuple[Relation, ...]:
+    model = goal.setting.model
+    return tuple(
+        Relation(constant_from(model, f.left), f.op, constant_from(model, f.right)) for f in data["facts"]
+    )
+
+
+def named_constants(goal: Any, data: Data) -> list[Premise]:
+    """Constants with these facts exist, since the given values have them. So they may be assumed."""
+    setting, facts = goal.setting, _facts(goal, data)
+    values = {name: constant_from(setting.model, value) for name, value in data["values"]}
+    require_fresh(values, (goal, [*values.values()]))
+    premises = defined(setting, *values.values())
+    for fact in facts:
+        met = fact.map(lambda side: side.xreplace(values))
+        premises += must("the weights fit", setting, met.left, met.op, met.right)
+    named = replace(goal, setting=setting.assuming(*facts))
+    return [*premises, *defined(setting, *_fixed_parts(facts, values)), Premise("with those weights", named)]
+
+
+def _fixed_parts(facts: tuple[Relation, ...], names: Mapping[Symbol, Expr]) -> list[Expr]:
+    """The facts must be polynomials in the new names, so that only their coefficients can be undefined."""
+    parts = []
+    for node in (node for side in expressions_in(facts) for node in sp.preorder_traversal(side)):
+        if not node.has(*names):
+            parts += [node] if node.is_Pow or node.is_Function else []
+        else:
+            whole_power = node.is_Pow and node.exp.is_Integer and node.exp > 0
+            require(node.is_Add or node.is_Mul or node.is_Symbol or whole_power, "a fact is not a polynomial")
+    return parts
+
+
+def small_constant(goal: Any, data: Data) -> list[Premise]:
+    """Strict inequalities that are polynomial in e and true at e = 0 are true for some e > 0."""
+    name, facts = data["name"], _facts(goal, data)
+    require_fresh([name], goal)
+    require(all(fact.sense == ">" for fact in facts), "only a strict inequality has room")
+    premises = defined(goal.setting, *_fixed_parts(facts, {name: name}))
+    for fact in facts:
+        premises += must("there is room", goal.setting, fact.gap.xreplace({name: sp.S.Zero}), ">")
+    named = replace(goal, setting=goal.setting.assuming(Relation(name, ">"), *facts))
+    return [*premises, Premise("with a small constant", named)]
+
+
+def capped_start(goal: Holds, data: Data) -> list[Premise]:
+    """A history is bounded, so a polynomial g stays below some M on it. It is therefore enough to prove
+    the statement on the domain cut by g < M, for every M above `least`.
+
+    Stability is local, and invariance passes to the union of the cut domains.
+    """
+    problem = dynamic_problem(goal)
+    setting, name = problem.setting, data["name"]
+    function, least = expression_from(data["function"]), constant_from(setting.model, data["least"])
+    require_fresh([name], (goal, function, least))
+    cap = Condition(Relation(function, "<", name))
+    require(degree_of(setting.model, cap), "the cap must be a polynomial in the states")
+    statement, premises = problem.statement, defined(starts(problem), function, least)
+    if isinstance(statement, Property) and statement.point:
+        require(statement.function is None, "positive definiteness is no property of solutions")
+        centre = function.xreplace(dict(zip(setting.model.states, statement.point, strict=True)))
+        premises += must("the cap holds the point", starts(problem), centre, "<=", least)
+    cut = replace(setting, model=replace(setting.model, domain=(*setting.model.domain, cap)))
+    capped = replace(problem, setting=cut.assuming(Relation(name, ">", least)))
+    return [*premises, Premise(f"from starts with {function} < M, for any large M", Holds(capped))]
+
+
+def initial_values(goal: Holds, data: Data) -> list[Premise]:
+    """Treat the start as parameters, which only restrict the start.
+
+    Each state x gets a constant x0 == x, of which the domain and the givens are true. `initial[V]`
+    is then V(x0) or, for a functional, one more constant. `facts` about those are proved at t = 0.
+    """
+    problem = dynamic_problem(goal)
+    require(not isinstance(problem.statement, Property), "stability is a property of all starts together")
+    setting, model = starts(problem), problem.setting.model
+    names = {state: symbol(f"_{state.name}(0)") for state in model.states}
+    values = {state: problem.start[state].xreplace({t: 0}) for state in problem.start}
+    nodes = {
+        node for part in expressions_in((problem.statement, problem.guards)) for node in part.atoms(Initial)
+    }
+    added: list[Relation | Condition] = [Relation(names[x], "==", x) for x in model.states if x not in values]
+    added += [
+        condition.map(lambda side: side.xreplace(names | values))
+        for condition in setting.hypotheses
+        if is_pointwise(condition) and not is_constant(model, condition)
+    ]
+    frozen, meaning, premises = {}, {}, []
+    for index, node in enumerate(sorted(nodes, key=sp.default_sort_key)):
+        quantity = node.args[0]
+        require(not quantity.has(Operator), "initial[...] holds another operator")
+        if not quantity.has(Past):
+            frozen[node] = quantity.xreplace(names | values | {t: sp.S.Zero})
+            premises += defined(setting.assuming(Relation(t, "==")), quantity)
+        elif states_in(model, quantity) <= set(values):
+            frozen[node] = on_history(quantity, model.states, problem.start)
+            premises += defined(setting, frozen[node])
+        else:
+            require(is_autonomous(quantity), "initial[...] of a functional must not depend on t")
+            frozen[node] = symbol(f"_initial{index + 1}")
+            meaning[frozen[node]] = quantity
+            premises += defined(setting, quantity)
+            added.append(Relation(frozen[node], "==", quantity))
+    require_fresh([*names.values(), *meaning], goal)
+    for name in data.get("nonnegative", ()):
+        premises += at_start("the initial value's sign", problem, meaning[name], ">=", sp.S.Zero)
+        added.append(Relation(name, ">="))
+    named = replace(_substituted(problem, frozen), setting=problem.setting.assuming(*added))
+    return [*premises, Premise("the statement, for each start", Holds(named))]
+
+
+RULES = (
+    Rule("chosen_for_theorem", "a choice of the constants", Holds, choose),
+    Rule("named_constants", "a choice of weights", PATH_GOALS, named_constants),
+    Rule("small_constant", "a small enough constant", PATH_GOALS, small_constant),
+    Rule("capped_start", "each start is bounded", Holds, capped_start),
+    Rule("initial_values", "the start as parameters", Holds, initial_values),
+)
