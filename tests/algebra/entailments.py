@@ -45,3 +45,7 @@ def cvc5_answer(goal):
     while not (command := parser.nextCommand()).isNull():
         replies.append(command.invoke(solver, parser.getSymbolManager()))
     return "".join(replies).strip()
+
+
+def holds_at(relation, values):
+    return bool(sp.Rel(sp.expand(relation.gap.xreplace(values)), 0, relation.sense))

@@ -13,7 +13,8 @@ WANDUKU = (
     "K^2*(2*(S - k + E)*(mu*(k - S) - mu*E + a*P - b*H) + 2*c*E*(b*S*J - mu*E - b*H) + 2*I*b*H"
     "+ s^2*(2*H^2 + c*(S*J - H)^2)) <= (K^2*(2*b*k + b + a - 2*mu) + 2*mu)*(S - k)^2"
     "+ K^2*((2*mu*K^2 + a + b*(2*k + 1) + c*b*(3*k + 1) - 2*(1 + c)*mu)*E^2 + 2*b*k*I^2 + 2*a*W"
-    "+ (2*b*k*(1 + c) + s^2*k^2*(4*c + 2*(1 - c)^2))*Q + (b*k*(4 + c) + b*k^2*(2 + c) + s^2*k^2*(4*c + 10))*T)"
+    "+ (2*b*k*(1 + c) + s^2*k^2*(4*c + 2*(1 - c)^2))*Q"
+    "+ (b*k*(4 + c) + b*k^2*(2 + c) + s^2*k^2*(4*c + 10))*T)"
 )
 
 EXAMPLES = {
@@ -60,8 +61,10 @@ EXAMPLES = {
     "motzkin": ("|- x^4*y^2 + x^2*y^4 + z^6 >= 3*x^2*y^2*z^2", "3*x", "3.01*x"),
     "quartic young": ("|- 4*x^3*y <= 3*x^4 + y^4", "3*x^4", "2.99*x^4"),
     "endemic point": (
-        "L b m g k s e i : L, b, m, g, k, s, e, i, S, E, I > 0; L == b*s*i + m*s; b*s*i == (m + k)*e; k*e == g*i |- "
-        "E*I*(S - s)*(L - b*S*I - m*S)*k + k*S*I*(E - e)*(b*S*I - (m + k)*E) + (m + k)*S*E*(I - i)*(k*E - g*I) <= 0",
+        "L b m g k s e i : L, b, m, g, k, s, e, i, S, E, I > 0;"
+        "L == b*s*i + m*s; b*s*i == (m + k)*e; k*e == g*i |- "
+        "E*I*(S - s)*(L - b*S*I - m*S)*k + k*S*I*(E - e)*(b*S*I - (m + k)*E)"
+        "+ (m + k)*S*E*(I - i)*(k*E - g*I) <= 0",
         "k*e == g*i",
         "k*e >= g*i",
     ),

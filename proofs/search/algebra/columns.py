@@ -144,9 +144,8 @@ class Cone:
                 if not divides and not (widely and (factor + bias) & undivided == undivided):
                     continue
                 if shape.sense == "==" or is_nonnegative(factor):
-                    if divides and len(shape.facts) == 1:
-                        yield shape, factor
-                    elif self._hits(shape, factor) > max(1, len(shape.terms) // 2):
+                    simple = divides and len(shape.facts) == 1
+                    if simple or self._hits(shape, factor) > max(1, len(shape.terms) // 2):
                         yield shape, factor
 
     def _hits(self, shape: Shape, factor: int) -> int:
@@ -169,9 +168,9 @@ class Cone:
             others = [m for m, c in zip(shape.terms, shape.floats, strict=True) if c > 0]
             for monomial in supply[:300]:
                 factor = monomial - term
-                if (factor + monomials.bias) & exact == exact and monomials.is_nonnegative(factor):
-                    if all(factor + m in self.supply or not monomials.is_nonnegative(m) for m in others):
-                        found.append((shape, factor))
+                fits = (factor + monomials.bias) & exact == exact and monomials.is_nonnegative(factor)
+                if fits and all(factor + m in self.supply or not monomials.is_nonnegative(m) for m in others):
+                    found.append((shape, factor))
         self._admit(found[: self.limit // 4])
 
     def _admit(self, candidates: Iterable[Column]) -> None:
@@ -203,9 +202,9 @@ class Cone:
             if len(self.pairs) > self.limit:
                 return
 
-    def add_means(self) -> bool:
-        """Inequalities of the means with three to six terms from the supply. Return whether there are any."""
-        before, supply = len(self.columns), list(self.supply)[:40]
+    def add_means(self) -> None:
+        """Inequalities of the means with three to six terms from the supply."""
+        supply = list(self.supply)[:40]
         sums: list[dict[int, list[tuple[int, ...]]]] = [{}, {}, {}, {}]
         for count in (1, 2, 3) if len(supply) <= 16 else (1, 2):
             for chosen in combinations_with_replacement(supply, count):
@@ -221,7 +220,6 @@ class Cone:
             )
             for circuit in list(dict.fromkeys(islice(circuits, 400)))[:30]:
                 self.columns.update(dict.fromkeys(self._means(circuit, need, positive)))
-        return len(self.columns) > before
 
     def _means(self, circuit: Sequence[int], need: int, positive: bool) -> Iterator[Column]:
         """The inequality with equal coefficients, and the one with the conclusion's own."""

@@ -29,7 +29,7 @@ class Programme:
 
 
 def programme(target: Target, columns: Sequence[Column], prune: bool = True) -> Programme | None:
-    """Drop the columns with a term that nothing can balance. None if some term of the target is left unmet."""
+    """Drop the columns with a term that nothing can balance. None if a term of the target is left unmet."""
     from scipy.sparse import csc_array
 
     rows = {monomial: row for row, monomial in enumerate(target.terms)}

@@ -63,9 +63,10 @@ def widely(target: Target, sample: Sample, budget: Budget) -> Evidence | None:
         if round_ in (0, 2):
             cone.offer_products(2 + round_ // 2)
         grew = cone.grow(widely=True)
-        if (round_ == 0 and cone.add_means()) or grew or round_ == 0:
-            if found := _with_young(cone, budget):
-                return found
+        if round_ == 0:
+            cone.add_means()
+        if (grew or round_ == 0) and (found := _with_young(cone, budget)):
+            return found
     return None
 
 

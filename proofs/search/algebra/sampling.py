@@ -33,6 +33,7 @@ from itocheck.proofs.search.algebra.facts import (
     key_of,
     signs_of,
     strict_side,
+    variables_of,
 )
 
 Floats = NDArray[np.float64]
@@ -94,8 +95,9 @@ class Sample:
     def _replay(self, floats: Floats, digits: int) -> list[Any] | None:
         values = [_rational(value, digits) for value in floats]
         for variable, facts in self.levels:
-            for values[variable] in _candidates(variable, facts, list(values)):
-                if _sign(values[variable]) in self.signs[variable] and all(_holds(f, values) for f in facts):
+            for candidate in _candidates(variable, facts, list(values)):
+                values[variable] = candidate
+                if _sign(candidate) in self.signs[variable] and all(_holds(f, values) for f in facts):
                     break
             else:
                 return None
@@ -233,6 +235,7 @@ def _draw(signs: tuple[Signs, ...], levels: Sequence[Level]) -> Floats:
             points[i] *= np.where(random.random(POINTS) < 0.5, -1, 1) if 1 in allowed else -1
         if 0 in allowed:
             points[i, (on_edges & (random.random(POINTS) < 0.3)) | (allowed == ZERO)] = 0
+    settled: list[int] = []
     for variable, facts in levels:
         points[variable] = _draw_one(variable, facts, signs[variable], points, on_edges, random)
         alive = np.isfinite(points[variable]) & np.isin(np.sign(points[variable]), list(signs[variable]))
@@ -246,7 +249,7 @@ def _draw(signs: tuple[Signs, ...], levels: Sequence[Level]) -> Floats:
         if not len(living):
             return points[:, :0]
         # A dead point restarts from a living one, and keeps its own draws for the later variables.
-        settled = [v for v, _ in levels[: levels.index((variable, facts)) + 1]]
+        settled = sorted(variables_of(facts).union(settled))
         points[np.ix_(settled, dead)] = points[np.ix_(settled, random.choice(living, len(dead)))]
     return points
 

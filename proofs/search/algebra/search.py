@@ -113,7 +113,7 @@ class Search:
             return None
 
     def _select(self, system: System, effort: Effort) -> Evidence | None:
-        """Set aside the facts that cannot matter. Those unlinked to the conclusion matter only if they conflict."""
+        """Set aside the idle facts. Those unlinked to the conclusion matter only if they conflict."""
         binding = relevance.binding(system)
         start = system.conclusion.variables or (
             system.facts[binding[0]].variables if binding else frozenset()
