@@ -1,0 +1,161 @@
+"""Refuse a parameter point or a start that breaks the model's hypotheses.
+
+Relations between parameters are decided exactly when floating point leaves a doubt. A history, a
+function and a density are only sampled: this guards against slips, and proves nothing.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Iterable
+from itertools import product
+
+import numpy as np
+import sympy as sp
+
+from itocheck.numeric.evaluate import Numbers, evaluate
+from itocheck.numeric.points import Point
+from itocheck.symbolic.errors import InputError
+from itocheck.symbolic.model import FunctionClass, Model
+from itocheck.symbolic.nodes import Int, Past, t
+from itocheck.symbolic.printing import text
+from itocheck.symbolic.relations import Condition, Guard, Relation
+
+SENSES = {">": operator.gt, ">=": operator.ge, "==": operator.eq, "!=": operator.ne}
+DOUBT = 1e-9
+MAGNITUDES = np.array([0.001, 0.01, 0.1, 0.3, 0.6, 1, 1.5, 2, 4, 10, 30, 100])
+ARGUMENTS = np.concatenate([-MAGNITUDES[::-1], [0], MAGNITUDES])
+
+
+def _gap(relation: Relation, numbers: Numbers) -> np.ndarray:
+    """The relation's gap, and exactly 0 where rounding could account for it."""
+    terms = (*sp.Add.make_args(relation.left), *sp.Add.make_args(-relation.right))
+    values = [evaluate(term, numbers) for term in terms]
+    with np.errstate(all="ignore"):
+        gap = sum(values) * (-1 if relation.op in ("<", "<=") else 1)
+        doubt = (1e-5 if relation.has(Int) else DOUBT) * sum(map(abs, values))
+        return np.where(np.isfinite(gap) & (abs(gap) <= doubt), 0, gap)
+
+
+def _holds(relation: Relation, point: Point) -> bool:
+    gap = float(_gap(relation, point.numbers))
+    if gap == 0 and (precise := point.exactly(relation.gap)).is_Rational:
+        gap = int(sp.sign(precise))
+    return not np.isnan(gap) and SENSES[relation.sense](gap, 0)
+
+
+def _fails(guard: Guard, point: Point) -> bool:
+    """Whether the guard plainly fails. One that needs more than the parameters is left to the simulation."""
+    relations = [relation for both in guard.holds + guard.fails for relation in both]
+    if len(guard.ranges) > 1 or any(relation.has(Past) for relation in relations):
+        return False
+    names = set().union(*(relation.free_symbols for relation in relations))
+    if not guard.ranges:
+        return names <= point.numbers.keys() and any(
+            all(_holds(r, point) for r in both) for both in guard.fails
+        )
+    (span,) = guard.ranges
+    if (
+        not (names - {span.variable}) | span.lower.free_symbols | span.upper.free_symbols
+        <= point.numbers.keys()
+    ):
+        return False
+    lower, upper = (float(evaluate(limit, point.numbers)) for limit in (span.lower, span.upper))
+    if not np.isfinite(lower):
+        return False
+    inside = lower + MAGNITUDES if np.isinf(upper) else np.linspace(lower, upper, 66)[1:-1]
+    numbers = {**point.numbers, span.variable: inside}
+    negative = [
+        both[0] for both in guard.holds if len(guard.holds) == len(both) == 1 and both[0].sense == ">="
+    ]
+    return any((_gap(relation, numbers) < 0).any() for relation in negative)
+
+
+def _satisfied(condition: Condition, point: Point) -> bool:
+    return _holds(condition.relation, point) and not any(_fails(guard, point) for guard in condition.guards)
+
+
+def check_parameters(model: Model, point: Point) -> None:
+    for condition in model.assume:
+        names = condition.relation.free_symbols
+        if names <= point.numbers.keys() and not _satisfied(condition, point):
+            where = f" at {point.describe(names)}" if names else ""
+            raise InputError(
+                f"the assumption {condition} fails{where}", "Choose values that the model allows."
+            )
+    for guard in (guard for row in model.guards for guard in row):
+        if _fails(guard, point):
+            raise InputError(
+                f"an equation is undefined for these values: {guard.why}", "Choose other values."
+            )
+    for function in model.functions:
+        if function.member is not None and (broken := _broken_property(function, point)):
+            raise InputError(
+                f"{function.name} = {text(function.member.expr)} is not in its class: it breaks {broken}",
+                "Choose another function, or widen the class.",
+            )
+
+
+def _broken_property(function: FunctionClass, point: Point) -> str | None:
+    member, count = function.member, len(function.variables)
+    assert member is not None
+    known = point.numbers.keys() | set(function.variables)
+    relations = [condition.relation for condition in (*function.where, *function.assume)]
+    if not all(part.free_symbols <= known for part in (member, *relations)):
+        return None
+    if count <= 2:
+        arguments = np.array(list(product(ARGUMENTS, repeat=count)))
+    else:
+        arguments = np.random.default_rng(0).choice(ARGUMENTS, (4096, count))
+    for condition in function.where:
+        numbers = {**point.numbers, **dict(zip(function.variables, arguments.T, strict=True))}
+        inside = SENSES[condition.relation.sense](_gap(condition.relation, numbers), 0)
+        arguments = arguments[np.broadcast_to(inside, len(arguments))]
+    numbers = {**point.numbers, **dict(zip(function.variables, arguments.T, strict=True))}
+    for condition in function.assume:
+        gap, sense = _gap(condition.relation, numbers), condition.relation.sense
+        if sense != "!=" and ((abs(gap) > DOUBT) if sense == "==" else (gap < -DOUBT)).any():
+            return str(condition)
+    if count > 1 or len(arguments) < 3:
+        return None
+    values = evaluate(member(*function.variables), numbers) + np.zeros(len(arguments))
+    with np.errstate(all="ignore"):
+        slopes = np.diff(values) / np.diff(arguments[:, 0])
+        rises = {
+            "increasing": slopes,
+            "decreasing": -slopes,
+            "convex": np.diff(slopes),
+            "concave": -np.diff(slopes),
+        }
+    slack = 1e-6 * (1 + np.nanmax(abs(values), initial=0))
+    return next((f"the shape {shape}" for shape in function.shape if (rises[shape] < -slack).any()), None)
+
+
+def check_start(model: Model, point: Point, reach: float) -> None:
+    """The start lies in the domain, and so does the history as far back as `reach`."""
+    numbers = {**point.numbers, t: -np.linspace(0, reach, 257, endpoint=False)}
+    paths = {x: evaluate(path, numbers) + np.zeros(257) for x, path in point.history.items()}
+    for state, path in paths.items():
+        if not np.isfinite(path).all():
+            time = numbers[t][~np.isfinite(path)][0] + 0
+            raise InputError(
+                f"the history of {state} is undefined at t = {time:.4g}", "Give a finite history."
+            )
+    present = {state: path.xreplace({t: sp.S.Zero}) for state, path in point.history.items()} | {t: sp.S.Zero}
+    for condition in _about_the_present(model.domain):
+        relation = condition.relation
+        if not _holds(relation.map(lambda side: side.xreplace(present)), point):
+            start = ", ".join(f"{x} = {paths[x][0]:.10g}" for x in model.states if x in relation.free_symbols)
+            raise InputError(
+                f"the start {start} is outside the domain: {condition} fails", "Start inside it."
+            )
+        gap = _gap(relation, {**numbers, **paths}) + np.zeros(257)
+        if relation.sense != "!=" and (outside := gap != 0 if relation.sense == "==" else gap < 0).any():
+            raise InputError(
+                f"the history is outside the domain at t = {numbers[t][outside][0]:.4g}: {condition} fails",
+                "Give a history that stays inside it.",
+            )
+
+
+def _about_the_present(conditions: Iterable[Condition]) -> list[Condition]:
+    return [condition for condition in conditions if not condition.relation.has(Past)]
