@@ -1,0 +1,124 @@
+"""The order in which rules and tactics are tried on each kind of goal."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import sympy as sp
+
+from itocheck.proofs.budget import Budget
+from itocheck.proofs.checker.pointwise.context import context_of
+from itocheck.proofs.checker.pointwise.fractions import atoms_of
+from itocheck.proofs.checker.pointwise.goals import Converges, Defined, WhereDefined
+from itocheck.proofs.checker.pointwise.logic import given
+from itocheck.proofs.evidence import Evidence, Goal
+from itocheck.proofs.goals import Entailment, Impossible, Obligation
+from itocheck.proofs.search import algebra
+from itocheck.proofs.search.pointwise.definedness import converges, defined
+from itocheck.proofs.search.pointwise.facts import BASIC, RICH, SHARP, side_facts
+from itocheck.proofs.search.pointwise.search import BRIEF, MOST_REMEMBERED, Search, forget
+from itocheck.proofs.search.pointwise.steps import from_facts, reduced
+from itocheck.proofs.search.pointwise.tactics import TACTICS, looks_false
+from itocheck.symbolic.nodes import Int
+from itocheck.symbolic.relations import Condition
+
+
+def settle(goal: Goal, search: Search) -> Evidence | None:
+    match goal:
+        case Entailment():
+            return algebra.prove(goal, search.budget.share(at_most=search.patience))
+        case Obligation():
+            return search.apply(goal, "defined_and_true")
+        case WhereDefined():
+            return _true(goal, search)
+        case Defined():
+            return defined(goal, search)
+        case Converges():
+            return converges(goal, search)
+        case Impossible():
+            return search.apply(goal, "contradiction")
+    return None
+
+
+def _true(goal: WhereDefined, search: Search) -> Evidence | None:
+    context, relation = context_of(goal.setting), goal.relation
+    if given(context, relation):
+        return search.apply(goal, "inspection")
+    if isinstance(relation.left, Int) and relation.right == 0 and (found := search.apply(goal, "integrate")):
+        return found
+    if (
+        not relation.free_symbols
+        and relation.gap.args
+        and (found := search.apply(goal, "constant_enclosure"))
+    ):
+        return found
+    conclusion = reduced(search, goal, ())[0].entailment.conclusion
+    if conclusion.left.is_Rational and context.evident(conclusion):
+        return from_facts(search, goal, ())
+    algebraic = all(atom.is_Symbol for r in (relation, *context.known) for atom in atoms_of(r.gap))
+    if algebraic or not search.tactics:
+        return from_facts(search, goal, side_facts(search, goal, BASIC)) or _by_tactics(goal, search, True)
+    small = sp.count_ops(conclusion.left) < 30
+    if small and (found := from_facts(search.plain, goal, side_facts(search.plain, goal, BASIC))):
+        return found
+    if looks_false(goal, search):
+        return None
+    for level in (BASIC, RICH):
+        if found := from_facts(search, goal, side_facts(search, goal, level)):
+            return found
+    return _by_tactics(goal, search, False) or from_facts(search, goal, side_facts(search, goal, SHARP))
+
+
+def _by_tactics(goal: WhereDefined, search: Search, algebraic: bool) -> Evidence | None:
+    if not search.tactics or (algebraic and looks_false(goal, search)):
+        return None
+    for tactic, on_polynomials in TACTICS:
+        if (on_polynomials or not algebraic) and (found := tactic(goal, search)):
+            return found
+    return None
+
+
+def searches(budget: Budget) -> list[Search]:
+    """Every tactic is first tried briefly, so that no hard polynomial problem keeps an easy proof waiting."""
+    forget(beyond=MOST_REMEMBERED)
+    brief = Search(settle, budget)
+    return [brief, replace(brief, patience=budget.left / 2)] if budget.left > 2 * BRIEF else [brief]
+
+
+def settled(goal: Goal, budget: Budget) -> Evidence | None:
+    return next(filter(None, (search.settle(goal) for search in searches(budget))), None)
+
+
+def with_lemmas(
+    goal: Obligation, budget: Budget, lemmas: Sequence[Condition]
+) -> tuple[Evidence | None, list[Condition]]:
+    """Evidence from those lemmas that can be proved, each from the earlier ones, and which those are."""
+    chain: list[tuple[Condition, Evidence]] = []
+    for k, lemma in enumerate(lemmas):
+        share = budget.share(min(0.5, 3 / (len(lemmas) - k + 1)))
+        if proof := settled(Obligation(goal.setting, lemma.relation), share):
+            chain.append((lemma, proof))
+            goal = replace(goal, setting=goal.setting.assuming(lemma.relation))
+    evidence = settled(goal, budget) if chain else None
+    for lemma, proof in reversed(chain):
+        evidence = evidence and Evidence("lemma", {"relation": lemma.relation}, (proof, evidence))
+    return evidence, [lemma for lemma, _ in chain]
+
+
+def proof_of(
+    goal: Obligation, budget: Budget, lemmas: Sequence[Condition]
+) -> tuple[Evidence | None, list[Condition]]:
+    """Evidence, and the lemmas in it. They are left out if a brief search does without."""
+    if lemmas:
+        if evidence := searches(budget.share(0.2))[0].settle(goal):
+            return evidence, []
+        evidence, used = with_lemmas(goal, budget.share(0.8), lemmas)
+        if evidence:
+            return evidence, used
+    return settled(goal, budget), []
+
+
+def prove_obligation(goal: Obligation, budget: Budget, lemmas: Sequence[Condition] = ()) -> Evidence | None:
+    """Evidence for the obligation, or None. Results are remembered, failures too."""
+    return proof_of(goal, budget, lemmas)[0]

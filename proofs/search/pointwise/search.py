@@ -1,0 +1,109 @@
+"""How hard to try, and what has been tried."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from itocheck.proofs.budget import Budget
+from itocheck.proofs.checker.core import premises_of
+from itocheck.proofs.checker.pointwise.canonical import Canonical
+from itocheck.proofs.checker.pointwise.context import Context
+from itocheck.proofs.checker.pointwise.goals import WhereDefined
+from itocheck.proofs.evidence import Evidence, Goal, Rejected
+from itocheck.proofs.goals import Obligation
+from itocheck.symbolic.errors import Unsupported
+from itocheck.symbolic.relations import Relation
+
+# With less than a second, the polynomial provers run only their cheap methods.
+BRIEF = 0.95
+MOST_REMEMBERED = 50_000
+
+_proved: dict[Goal, Evidence] = {}
+_failed: dict[Goal, tuple[int, int, float]] = {}
+
+
+@dataclass(frozen=True)
+class Search:
+    """`depth` bounds how far side conditions may need side conditions of their own, `tactics` how
+    far tactics may nest, and `patience` the seconds for one polynomial problem."""
+
+    method: Callable[[Any, Search], Evidence | None]
+    budget: Budget
+    depth: int = 4
+    tactics: int = 3
+    patience: float = BRIEF
+
+    @property
+    def side(self) -> Search:
+        """The search for a side condition."""
+        return Search(self.method, self.budget, self.depth - 1, 0, min(self.patience, BRIEF))
+
+    @property
+    def plain(self) -> Search:
+        return replace(self, tactics=0)
+
+    @property
+    def nested(self) -> Search:
+        return replace(self, tactics=self.tactics - 1)
+
+    def settle(self, goal: Goal) -> Evidence | None:
+        if (evidence := _proved.get(goal)) is not None:
+            return evidence
+        left = self.budget.left
+        if not left or self.depth < 0:
+            return None
+        earlier = _failed.get(goal)
+        if (
+            earlier
+            and earlier[0] >= self.depth
+            and earlier[1] >= self.tactics
+            and earlier[2] >= min(self.patience, left)
+        ):
+            return None
+        try:
+            evidence = self.method(goal, self)
+        except (Unsupported, Rejected):
+            evidence = None
+        if evidence is not None:
+            _proved[goal] = evidence
+        elif not self.budget.spent:
+            _failed[goal] = (self.depth, self.tactics, min(self.patience, self.budget.left))
+        return evidence
+
+    def apply(self, goal: Goal, rule: str, **data: Any) -> Evidence | None:
+        """Evidence by one rule, if it applies and all its premises can be settled."""
+        if (evidence := _proved.get(goal)) is not None:
+            return evidence
+        try:
+            premises = premises_of(goal, Evidence(rule, data))
+        except Rejected:
+            return None
+        parts = []
+        for premise in premises:
+            if (part := self.settle(premise.goal)) is None:
+                return None
+            parts.append(part)
+        return _proved.setdefault(goal, Evidence(rule, data, tuple(parts)))
+
+    def shows(self, context: Context, relation: Relation) -> bool:
+        """Whether the relation is proved to be defined and true."""
+        if context.certain(relation):
+            return True
+        if context.evident(relation.negated()):
+            return False
+        return self.settle(Obligation(context.setting, relation)) is not None
+
+    def derives(self, context: Context, relation: Relation, rule: str, **data: Any) -> bool:
+        return self.apply(WhereDefined(context.setting, relation), rule, **data) is not None
+
+    def canonical(self, context: Context) -> Canonical:
+        return Canonical(context.model, lambda relation: self.side.shows(context, relation))
+
+
+def forget(beyond: int = 0) -> None:
+    """Empty the memory if it holds more goals than this."""
+    if len(_proved) + len(_failed) > beyond:
+        _proved.clear()
+        _failed.clear()

@@ -1,0 +1,7 @@
+"""x"""
+
+TACTICS = ()
+
+
+def looks_false(goal, search):
+    return False
