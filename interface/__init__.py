@@ -1,1 +1,53 @@
-"""Check stability proofs for stochastic differential equations."""
+"""Check stability proofs for stochastic differential equations, with and without delays.
+
+The names in `__all__` are the public interface, and docs/api.md describes them. Submodules are internal.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from itocheck.api import Model, audit, load, loads
+    from itocheck.certificates import recheck
+    from itocheck.notation import E, L, average, exponent, initial, integral, limit, noise, past, symbols, t
+    from itocheck.results import Report, Result
+    from itocheck.symbolic.errors import InputError, Unsupported
+
+__all__ = [
+    "E",
+    "InputError",
+    "L",
+    "Model",
+    "Report",
+    "Result",
+    "Unsupported",
+    "audit",
+    "average",
+    "exponent",
+    "initial",
+    "integral",
+    "limit",
+    "load",
+    "loads",
+    "noise",
+    "past",
+    "recheck",
+    "symbols",
+    "t",
+]
+_HOMES = ("symbolic.errors", "notation", "results", "api", "certificates")
+
+
+def __getattr__(name: str) -> Any:
+    # SymPy takes longer to import than `itocheck --help` may take in all.
+    for home in _HOMES if name in __all__ else ():
+        module = importlib.import_module(f"{__name__}.{home}")
+        if hasattr(module, name):
+            return getattr(module, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

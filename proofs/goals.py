@@ -113,6 +113,7 @@ class Hints:
     `lyapunov` and `chetaev` are functions or functionals. `lemmas` are relations to prove first,
     in order, and then use. `witness` is a candidate, whole or partial. `values` are candidates
     for the chosen constants. `scenarios` are the file's own, as starting points for a search.
+    `steps` are the relations of the pointwise claims under `uses`, which may suggest a rate.
     """
 
     lyapunov: Expr | None = None
@@ -121,3 +122,4 @@ class Hints:
     witness: Assignment | None = None
     values: Mapping[Symbol, Expr] = field(default_factory=dict)
     scenarios: tuple[Assignment, ...] = ()
+    steps: tuple[Relation, ...] = ()

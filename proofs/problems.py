@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from dataclasses import replace
 
 from itocheck.proofs.claims import Claim
@@ -9,12 +10,12 @@ from itocheck.proofs.goals import Hints, Problem, Setting
 from itocheck.proofs.statements import Moments, Pointwise, Rounded
 from itocheck.symbolic.assignment import Assignment
 from itocheck.symbolic.derivative import free_in
-from itocheck.symbolic.errors import Unsupported
+from itocheck.symbolic.errors import InputError, Unsupported
 from itocheck.symbolic.generator import expand_operators
 from itocheck.symbolic.guards import tidy
 from itocheck.symbolic.model import Model
 from itocheck.symbolic.nodes import Expr, Initial, Mean, Past, outermost
-from itocheck.symbolic.relations import Condition, Guard
+from itocheck.symbolic.relations import Condition, Guard, Relation
 from itocheck.symbolic.signs import is_undefined
 from itocheck.symbolic.substitute import Specialiser, constant_part, on_history, specialise
 
@@ -122,8 +123,10 @@ def hints_for(claim: Claim) -> Hints:
     model = specialise(claim.model, scenario)
 
     def formula(expression: Expr | None) -> Expr | None:
-        result = None if expression is None else put(expression)
-        return None if result is None or is_undefined(result) else expand_operators(model, result)[0]
+        with contextlib.suppress(InputError, Unsupported):
+            if expression is not None and not is_undefined(result := put(expression)):
+                return expand_operators(model, result)[0]
+        return None
 
     def candidate(offer: Assignment) -> Assignment:
         return Assignment(
@@ -140,4 +143,9 @@ def hints_for(claim: Claim) -> Hints:
         None if hints.witness is None else candidate(hints.witness),
         {name: value for name, offer in hints.values.items() if (value := formula(offer)) is not None},
         tuple(map(candidate, hints.scenarios)),
+        tuple(
+            Relation(left, step.op, right)
+            for step in hints.steps
+            if (left := formula(step.left)) is not None and (right := formula(step.right)) is not None
+        ),
     )

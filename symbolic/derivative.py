@@ -64,7 +64,7 @@ def _outer_derivative(node: Expr) -> Expr:
         )
     if isinstance(node, Call):
         raise InputError(
-            f"it has no generator: {node.name} is only known to be locally Lipschitz, so it has no derivative",
+            f"it has no generator: {node.name} is locally Lipschitz, and may have no derivative",
             f"Fix {node.name} in a scenario, or keep it under an integral over the past.",
         )
     raise InputError(f"it has no generator: {text(node)} has no derivative", "Use a smooth function.")

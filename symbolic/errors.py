@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 
 
@@ -51,3 +52,8 @@ class InputErrors(InputError):
 
 class Unsupported(Exception):
     """A method does not cover this input. The message says why, and ends up under `undecided`."""
+
+
+def printable(text: str) -> str:
+    """A file's text must not steer a terminal, or reverse the direction of what follows."""
+    return re.sub("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]", "\ufffd", text)

@@ -358,7 +358,7 @@ class Formula:
                 else body / kernel
             )
             if weight is None or weight.has(*kernels) or slope(kernel.args[0], span.variable) not in (1, -1):
-                cause = f"{kernel.name} is any distribution, point masses included, so {text(kernel)} must be a plain factor"
+                cause = f"{kernel.name} may have point masses, so {text(kernel)} must be a plain factor"
                 remedy = (
                     f"Write integral({kernel.name}(s)*..., s, from, to), with one kernel for each variable."
                 )

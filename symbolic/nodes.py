@@ -22,7 +22,25 @@ def symbol(name: str) -> Symbol:
 t = symbol("t")
 
 
-class Named(sp.Function):
+class Opaque:
+    """SymPy never evaluates the node numerically, and its printers show it as itocheck does."""
+
+    def _eval_evalf(self, precision: int) -> None:
+        return None
+
+    def _sympystr(self, printer: Any) -> str:
+        from itocheck.symbolic.printing import text
+
+        return text(self)
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        from itocheck.symbolic.printing import latex
+
+        shown = rf"\left({latex(self)}\right)" if isinstance(self, Int) else latex(self)
+        return shown if exp is None else f"{shown}^{{{exp}}}"
+
+
+class Named(Opaque, sp.Function):
     """A function that a model declares. Each name gets a subclass of its own."""
 
     name: ClassVar[str]
@@ -30,17 +48,6 @@ class Named(sp.Function):
 
     def __reduce_ex__(self, protocol: Any) -> Any:
         return _rebuild, (type(self).__base__, self.name, self.args)
-
-    def _eval_evalf(self, precision: int) -> None:
-        return None
-
-    def _sympystr(self, printer: Any) -> str:
-        return f"{self.name}({printer.stringify(self.args, ', ')})"
-
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
-        arguments = ", ".join(printer._print(argument) for argument in self.args)
-        text = rf"{printer._print(symbol(self.name))}\left({arguments}\right)"
-        return text if exp is None else f"{text}^{{{exp}}}"
 
 
 class Past(Named):
@@ -94,7 +101,7 @@ def is_bound_name(variable: Symbol) -> bool:
     return variable.name.startswith("#")
 
 
-class Int(sp.Expr):
+class Int(Opaque, sp.Expr):
     """Int(body, variable, lower, upper): one definite integral, never evaluated by SymPy.
 
     The variable is renamed #1, #2, ... by nesting height, so renamed integrals are equal. To work
@@ -156,9 +163,6 @@ class Int(sp.Expr):
     def _eval_subs(self, old: Expr, new: Expr) -> Expr | None:
         return self if old == self.variable else None
 
-    def _eval_evalf(self, precision: int) -> None:
-        return None
-
     def _eval_derivative(self, wrt: Symbol) -> Expr:
         """Leibniz's rule."""
         variable, body = self.open()
@@ -168,22 +172,13 @@ class Int(sp.Expr):
                 result += sign * self.at(limit) * limit.diff(wrt)
         return result
 
-    def _sympystr(self, printer: Any) -> str:
-        return f"integral({printer.stringify(self.args, ', ')})"
 
-
-class Operator(sp.Function):
+class Operator(Opaque, sp.Function):
     """A bracket operator of the language, such as L[V], before it is expanded."""
 
     keyword: ClassVar[str]
     is_real = True
     is_number = False
-
-    def _eval_evalf(self, precision: int) -> None:
-        return None
-
-    def _sympystr(self, printer: Any) -> str:
-        return f"{self.keyword}[{printer.stringify(self.args, ', ')}]"
 
 
 class Generator(Operator):

@@ -11,6 +11,7 @@ from sympy.printing.latex import LatexPrinter
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
+from itocheck.symbolic.model import Model
 from itocheck.symbolic.nodes import Density, Expr, Int, Named, Operator, Past, Symbol, symbol, t
 from itocheck.symbolic.relations import Relation
 
@@ -204,3 +205,19 @@ def latex(value: Expr | Relation) -> str:
     if isinstance(value, Relation):
         return f"{latex(value.left)} {RELATION_SIGNS[value.op]} {latex(value.right)}"
     return _shown(_Latex(), value)
+
+
+def equations(model: Model, typeset: bool = False) -> list[str]:
+    """The model in Itô form, a line for each state."""
+    lines = []
+    for state, drift, row in zip(model.states, model.drift, model.diffusion, strict=True):
+        terms = []
+        for name, factor in zip(("t", *model.noises), (drift, *row), strict=True):
+            if factor != 0 or (name == "t" and all(entry == 0 for entry in row)):
+                negative = not factor.is_Add and factor.could_extract_minus_sign()
+                shown = (latex if typeset else text)(-factor if negative else factor)
+                shown = (rf"\left({shown}\right)" if typeset else f"({shown})") if factor.is_Add else shown
+                step = rf"\,d{latex_name(name)}" if typeset else f"*d{name}"
+                terms.append(f"{'-' if negative else '+'} {shown}{step}")
+        lines.append(f"d{latex(state) if typeset else state} = {' '.join(terms).removeprefix('+ ')}")
+    return lines

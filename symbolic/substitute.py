@@ -226,7 +226,7 @@ def _is_distribution(kernel: Distribution, declared: KernelClass) -> list[Condit
         for a, b in ((declared.lower, lower), (lower, upper), (upper, declared.upper)):
             at_most(a, b)
         guards += [*guards_of(lower), *guards_of(upper)]
-        if shape_and_rate := _gamma_parameters(Distribution(pieces=((density, lower, upper),))):
+        if shape_and_rate := gamma_parameters(Distribution(pieces=((density, lower, upper),))):
             relations += [Relation(value, ">") for value in shape_and_rate]
             total += 1
         else:
@@ -238,7 +238,7 @@ def _is_distribution(kernel: Distribution, declared: KernelClass) -> list[Condit
     return [Condition(r, tuple(guards) if r is relations[-1] else (), why) for r in relations]
 
 
-def _gamma_parameters(kernel: Distribution) -> tuple[Expr, Expr] | None:
+def gamma_parameters(kernel: Distribution) -> tuple[Expr, Expr] | None:
     factors = sp.Mul.make_args(kernel.pieces[0][0])
     decay = slope(sp.Add(*(factor.args[0] for factor in factors if isinstance(factor, sp.exp))), LAG)
     shape = 1 + sp.Add(*(factor.as_base_exp()[1] for factor in factors if factor.as_base_exp()[0] == LAG))

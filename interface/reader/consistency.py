@@ -1,4 +1,4 @@
-"""Faults that show once a scenario's numbers are put in. Whatever is not plain here is left to the provers."""
+"""Faults that show once a scenario's numbers are put in. What is not plain is left to the provers."""
 
 from __future__ import annotations
 

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from itocheck.proofs.claims import Claim
+from itocheck.proofs.statements import Pointwise
 from itocheck.reader.claims import CLAIM_KEYS, ClaimReader
 from itocheck.reader.consistency import check_member, check_scenario
 from itocheck.reader.entries import Document, Entry, Reported
@@ -16,6 +17,11 @@ from itocheck.reader.scenarios import SCENARIO_KEYS, read_assignment
 from itocheck.reader.scope import Scope
 from itocheck.symbolic.assignment import Assignment
 from itocheck.symbolic.errors import InputError
+from itocheck.symbolic.generator import expand_operators
+from itocheck.symbolic.guards import plainly_fails
+from itocheck.symbolic.nodes import Expr
+from itocheck.symbolic.readable import readable
+from itocheck.symbolic.substitute import Specialiser, specialise
 from itocheck.symbolic.vocabulary import closest
 
 FORMAT = 1
@@ -24,7 +30,7 @@ TOP_KEYS = ("format", "title", "source", "model", "models", *NAMED, "scenarios",
 
 @dataclass(frozen=True)
 class Audit:
-    """An audit file, read. The main model is the variant named "". `text` is the file, and `data` its TOML."""
+    """An audit file, read. The main model is the variant named "". `data` is `text`, parsed."""
 
     title: str
     source: str
@@ -50,6 +56,17 @@ class Audit:
         if model is None:
             model = "" if scenario is None else _pick(self.scenario_models, scenario, "scenario")
         return _pick(self.scopes, model, "model")
+
+    def derive(self, formula: str, scenario: str | None = None, model: str | None = None) -> Expr:
+        """The formula with its abbreviations, L and noise worked out, arranged for reading."""
+        scope = self.scope(scenario, model)
+        fixed = Assignment() if scenario is None else self.scenario(scenario)
+        term = scope.term(formula)
+        put = Specialiser(scope.model, fixed)
+        if failed := next(filter(plainly_fails, put.guards(term.guards)), None):
+            raise InputError(f"the expression is undefined: {failed.why}", "Correct it, or its scenario.")
+        special = specialise(scope.model, fixed)
+        return readable(expand_operators(special, put(term.expression))[0], special)
 
 
 def _pick(table: Mapping[str, Any], name: str, what: str) -> Any:
@@ -78,10 +95,10 @@ def _lineage(name: str, table: Mapping[str, Entry], what: str) -> list[Entry]:
 
 
 class _AuditReader:
-    def __init__(self, root: Entry) -> None:
+    def __init__(self, root: Entry, choosable: Iterable[str]) -> None:
         self.root = root
         self.claims = root["claim"].items()
-        chosen = [name for claim in self.claims for name in claim["choose"].table()]
+        chosen = [*choosable, *(name for claim in self.claims for name in claim["choose"].table())]
         root["model"].table(ADDED + REPLACED)
         base = Layers().under(root["model"], root)
         self.scopes = {"": self._scope(base, root, chosen)}
@@ -160,7 +177,28 @@ class _AuditReader:
         return self._model_key(entry) or ("" if scenario is None else self.model_of(scenario))
 
 
-def read_audit(data: Mapping[str, Any], name: str = "", text: str = "", raw: bytes = b"") -> Audit:
+def _with_steps(claims: list[Claim]) -> tuple[Claim, ...]:
+    """Offer each theorem the relations of its steps, where they speak of the same equations."""
+    by_id = {claim.id: claim for claim in claims}
+
+    def offered(claim: Claim) -> Claim:
+        used = [
+            by_id[name]
+            for name in claim.uses
+            if name in by_id and by_id[name].model.drift == claim.model.drift
+        ]
+        steps = [
+            r for step in used if isinstance(step.statement, Pointwise) for r in step.statement.relations
+        ]
+        return replace(claim, hints=replace(claim.hints, steps=tuple(steps)))
+
+    return tuple(claim if isinstance(claim.statement, Pointwise) else offered(claim) for claim in claims)
+
+
+def read_audit(
+    data: Mapping[str, Any], name: str = "", text: str = "", raw: bytes = b"", choosable: Iterable[str] = ()
+) -> Audit:
+    """`choosable` names constants that abbreviations may use although no claim chooses them."""
     document = Document(name, text)
     root = Entry(dict(data), (), document)
     version = root["format"].value
@@ -172,7 +210,7 @@ def read_audit(data: Mapping[str, Any], name: str = "", text: str = "", raw: byt
     if not data:
         raise root.fault("the file is empty", "Start from the one that `itocheck new FILE` writes.")
     root.table(TOP_KEYS)
-    reader = _AuditReader(root)
+    reader = _AuditReader(root, choosable)
     scenario_models = {key: reader.model_of(key) for key in reader.written}
     scenarios, claims = {}, []
     for key, entry in reader.written.items():
@@ -192,7 +230,16 @@ def read_audit(data: Mapping[str, Any], name: str = "", text: str = "", raw: byt
     unchecked = tuple((key, entry["why"].string()) for key, entry in left_out.items())
     document.raise_faults()
     return Audit(
-        *(title, source, tuple(claims), unchecked, reader.scopes, scenarios, scenario_models, claim_models),
+        *(
+            title,
+            source,
+            _with_steps(claims),
+            unchecked,
+            reader.scopes,
+            scenarios,
+            scenario_models,
+            claim_models,
+        ),
         name=name,
         sha256=hashlib.sha256(raw or text.encode()).hexdigest(),
         text=text,

@@ -63,7 +63,7 @@ class Scope:
 
     def require_unchosen(self, expression: Expr, allowed: tuple[Symbol, ...] = ()) -> None:
         if stray := sorted((free_in(expression) & self.choosable) - set(allowed), key=str):
-            remedy = f'Declare it under parameters, or in this claim: choose = {{ {stray[0]} = "{stray[0]} > 0" }}.'
+            remedy = f'Make it a parameter, or choose it here: choose = {{ {stray[0]} = "..." }}.'
             raise InputError(f"{stray[0]} is a chosen constant, and cannot be chosen here", remedy)
 
 

@@ -1,0 +1,5 @@
+import sys
+
+from itocheck.cli import main
+
+sys.exit(main())
