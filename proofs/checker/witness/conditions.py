@@ -16,8 +16,8 @@ from itocheck.proofs.checker.witness.evaluation import instantiate
 from itocheck.proofs.checker.witness.expansion import expansion
 from itocheck.proofs.checker.witness.inert import infinite
 from itocheck.proofs.checker.witness.intervals import Interval, hull, interval
-from itocheck.proofs.checker.witness.pieces import resolved
-from itocheck.proofs.checker.witness.ranges import throughout
+from itocheck.proofs.checker.witness.pieces import pieces, resolved
+from itocheck.proofs.checker.witness.ranges import polynomials, throughout
 from itocheck.proofs.checker.witness.signs import SIGNS, sign
 from itocheck.symbolic.assignment import Assignment
 from itocheck.symbolic.errors import Unsupported
@@ -83,6 +83,24 @@ def needs(expressions: Iterable[Expr], model: Model | None = None) -> tuple[Guar
 @lru_cache(maxsize=4096)
 def _needs(expr: Expr, functions: tuple[FunctionClass, ...] | None) -> tuple[Guard, ...]:
     return guards_of(expr, Model(functions=functions) if functions else None)
+
+
+def diverges(integral: Int, point: Assignment) -> bool:
+    """True if far out the integrand is exp(r s) times a rational function, and so is not integrable."""
+    found = [node for node in sp.Add.make_args(instantiate(integral, point)) if node.has(Int)]
+    if len(found) != 1 or not isinstance(node := found[0], Int) or node.free_symbols:
+        return False
+    if node.upper != sp.oo or sign(node.lower) is None or infinite(node.lower):
+        return False
+    *_, (_, tail) = pieces(node.at(_VARIABLE), Range(_VARIABLE, node.lower, sp.oo))
+    terms = expansion(tail, _VARIABLE)
+    if len(rates := {term.rate for term in terms}) != 1:
+        return False
+    plain = sp.Add(*(factor * term._replace(rate=sp.S.Zero).at(_VARIABLE) for term, factor in terms.items()))
+    fraction, growth = polynomials(plain, _VARIABLE), sign(rates.pop())
+    if not fraction or fraction[0].is_zero:
+        return False
+    return growth == 1 or (growth == 0 and fraction[0].degree() >= fraction[1].degree() - 1)
 
 
 def _true_of_all_the_past(relation: Relation, point: Assignment) -> bool:

@@ -15,6 +15,7 @@ from itocheck.proofs.checker.witness.signs import sign
 from itocheck.proofs.evidence import Premise, require
 from itocheck.proofs.goals import Obligation, Setting
 from itocheck.symbolic.assignment import LAG, Assignment, Distribution
+from itocheck.symbolic.derivative import derivative
 from itocheck.symbolic.model import FunctionClass, KernelClass, Model
 from itocheck.symbolic.nodes import Call, Expr, Int, Past, Symbol, past, symbol, t
 from itocheck.symbolic.relations import Condition, Range, Relation
@@ -89,8 +90,7 @@ def require_history(model: Model, point: Assignment) -> None:
             require(sign(jump) == 0, f"the history of {state} does not end at its present value")
     earlier = {state: past(state, t + PAST.variable) for state in point.history}
     for condition in model.domain:
-        if earlier:
-            require(not condition.relation.has(t, Past), "the domain depends on time")
+        require(not condition.relation.has(t, Past), "the domain depends on time")
         then = condition.map(lambda side: side.xreplace(earlier))
         require(holds_over(then, (PAST,), point, model), f"the history is not shown to satisfy {condition}")
 
@@ -174,7 +174,10 @@ def _shape(shape: str, formula: Expr, region: Setting) -> list[Obligation]:
         node.exp.is_Integer or not node.base.free_symbols for node in formula.atoms(sp.Pow)
     )
     if convex and smooth and monotone:
-        return [Obligation(region, Relation(sp.factor(formula.diff(x)), sense)) for x in variables]
+        return [Obligation(region, Relation(sp.factor(derivative(formula, x)), sense)) for x in variables]
+    if convex and monotone and len(variables) == 1:
+        # A Lipschitz function is the integral of its derivative, which this formula gives almost everywhere.
+        return [Obligation(region, Relation(derivative(formula, variables[0]), sense))]
     if convex and smooth and len(variables) == 1:
         return [Obligation(region, Relation(sp.factor(formula.diff(variables[0], 2)), sense))]
     others = tuple(symbol(f"{x.name}'") for x in variables)

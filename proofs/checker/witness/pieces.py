@@ -111,6 +111,10 @@ def _term_integral(term: Term, span: Range) -> Expr:
     body = term.at(variable)
     if (exact := _power_integral(body, span)) is not None:
         return exact
+    if upper == sp.oo and lower.is_Rational and body.is_rational_function(variable):
+        # With s = lower + u/(1 - u) the range is finite. If the integral diverges, there is a pole at 1.
+        moved = sp.cancel(body.xreplace({variable: lower + variable / (1 - variable)}) / (1 - variable) ** 2)
+        return Int(moved, variable, 0, 1)
     if lower != -sp.oo:
         return Int(body, variable, lower, upper)
     mirrored = body.xreplace({variable: -variable})

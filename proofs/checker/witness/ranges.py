@@ -59,7 +59,7 @@ def bounded(expr: Expr, span: Range) -> bool:
     for part, formula in pieces(expr, span):
         if not (infinite(part.lower) or infinite(part.upper)):
             continue
-        if fraction := _polynomials(formula, span.variable):
+        if fraction := polynomials(formula, span.variable):
             if fraction[0].degree() > fraction[1].degree():
                 return False
         elif not interval(formula, _box(part)).bounded:
@@ -112,7 +112,7 @@ def _on_box(gap: Expr, allowed: Signs, box: dict[Symbol, Interval]) -> bool:
 
 
 def _on_piece(formula: Expr, allowed: Signs, span: Range) -> bool:
-    if _polynomials(formula, span.variable) and (exact := _rational_signs(formula, span)) != ANY:
+    if polynomials(formula, span.variable) and (exact := _rational_signs(formula, span)) != ANY:
         return exact <= allowed
     waiting = [span]
     for step in range(BISECTIONS):
@@ -190,19 +190,19 @@ def _sum(parts: list[Signs]) -> Signs:
     return seen if all(0 in part for part in parts) else seen - {0}
 
 
-def _polynomials(expr: Expr, variable: Symbol) -> tuple[sp.Poly, sp.Poly] | None:
+def polynomials(expr: Expr, variable: Symbol) -> tuple[sp.Poly, sp.Poly] | None:
     """The numerator and denominator of a rational function with rational coefficients."""
     for node in sp.preorder_traversal(expr):
-        if not (node.is_Rational or node == variable or node.is_Add or node.is_Mul):
-            if not (node.is_Pow and node.exp.is_Integer):
-                return None
+        operation = node.is_Add or node.is_Mul or (node.is_Pow and node.exp.is_Integer)
+        if not (operation or node.is_Rational or node == variable):
+            return None
     numerator, denominator = (sp.Poly(part, variable, domain=sp.QQ) for part in expr.as_numer_denom())
     return numerator, denominator
 
 
 def _rational_signs(expr: Expr, span: Range) -> Signs:
     """The signs of a rational function on the open span, by Sturm's theorem. All signs for any other."""
-    fraction = _polynomials(expr, span.variable)
+    fraction = polynomials(expr, span.variable)
     ends = [None if infinite(end) else end for end in (span.lower, span.upper)]
     if not fraction or fraction[1].is_zero or not all(end is None or end.is_Rational for end in ends):
         return ANY

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import sympy as sp
 
-from itocheck.proofs.checker.witness.conditions import holds_at, needs, true_over, unmet
+from itocheck.proofs.checker.witness.conditions import diverges, holds_at, holds_over, needs, true_over, unmet
 from itocheck.proofs.checker.witness.evaluation import instantiate, value_at
 from itocheck.proofs.checker.witness.inert import infinite, line
 from itocheck.proofs.checker.witness.membership import (
@@ -22,8 +23,8 @@ from itocheck.proofs.evidence import Data, Premise, Rejected, Rule, require
 from itocheck.proofs.goals import Fails, Holds, Obligation, Problem, Satisfiable, Setting
 from itocheck.proofs.statements import Pointwise, Rounded
 from itocheck.symbolic.assignment import Assignment
-from itocheck.symbolic.nodes import Expr, Int, Named, Operator, Symbol, t
-from itocheck.symbolic.relations import Guard, Range, Relation
+from itocheck.symbolic.nodes import Expr, Int, Named, Operator, Past, Symbol, outermost, t
+from itocheck.symbolic.relations import Condition, Guard, Range, Relation
 
 
 def admissible(setting: Setting, point: Assignment) -> list[Premise]:
@@ -106,7 +107,9 @@ def _undefined(goal: Fails, data: Data) -> Sequence[Premise]:
     the ranges and has positive volume.
     """
     problem, point, guard = goal.problem, data["witness"], data["guard"]
-    require(guard in guards_for(problem), "the guard is not one of the statement's")
+    relations_of(problem)
+    # The expanded tree has guards too, but Itô's formula can write singularities that are not there.
+    require(guard in problem.guards, "the guard is not one of the statement's")
     premises = admissible(problem.setting, point)
     box = tuple(Range(span.variable, *ends) for span, ends in zip(guard.ranges, data["box"], strict=True))
     for span, side in zip(guard.ranges, box, strict=True):
@@ -122,8 +125,25 @@ def _undefined(goal: Fails, data: Data) -> Sequence[Premise]:
             for first, last in ((span.lower, span.upper), (span.upper, span.lower))
         )
         require(inside, "the box is not within the ranges of integration")
-    failed = any(all(true_over(relation, box, point) for relation in both) for both in guard.fails)
+    model = problem.setting.model
+    failed = any(all(holds_over(Condition(r), box, point, model) for r in both) for both in guard.fails)
     require(failed, "the guard is not shown to fail at the witness")
+    return premises
+
+
+def moments_of(problem: Problem) -> list[Int]:
+    """The statement's integrals to infinity that do not read the history."""
+    sides = [side for relation in relations_of(problem) for side in (relation.left, relation.right)]
+    found = (node for side in sides for node in outermost(side, Int))
+    return [node for node in dict.fromkeys(found) if node.upper == sp.oo and not node.has(Past)]
+
+
+def _divergent(goal: Fails, data: Data) -> Sequence[Premise]:
+    """At the witness `integral`, a part of the statement that is free of the history, diverges."""
+    problem, point = goal.problem, data["witness"]
+    require(data["integral"] in moments_of(problem), "the integral is not a part of the statement")
+    premises = admissible(problem.setting, point)
+    require(diverges(data["integral"], point), "the integral is not shown to diverge")
     return premises
 
 
@@ -156,11 +176,11 @@ def _evaluation(goal: Obligation, data: Data) -> Sequence[Premise]:
         require(unmet(guards, Assignment()) is None, "the value is not shown to be defined")
         require(true_over(relation, (), Assignment()), "the relation is not shown to hold")
         return ()
-    span, excluded = _interval_of(variables.pop(), goal.setting)
+    spans, excluded = _intervals_of(variables.pop(), goal.setting)
 
     def true(each: Relation) -> bool:
         plain = not each.has(Int, sp.oo, -sp.oo)
-        return plain and on_range(instantiate(each.gap), SIGNS[each.sense], span, excluded)
+        return plain and all(on_range(instantiate(each.gap), SIGNS[each.sense], s, excluded) for s in spans)
 
     defined = all(not guard.ranges and any(all(map(true, both)) for both in guard.holds) for guard in guards)
     require(defined and true(relation), "the relation is not shown to hold")
@@ -175,8 +195,8 @@ def _parts(relation: Relation | None, guards: Sequence[Guard]) -> list[Expr]:
     return [side for each in relations for side in (each.left, each.right)] + limits
 
 
-def _interval_of(variable: Symbol, setting: Setting) -> tuple[Range, frozenset[Expr]]:
-    """The closed interval that the hypotheses with rational coefficients allow, and the points they exclude."""
+def _intervals_of(variable: Symbol, setting: Setting) -> tuple[list[Range], frozenset[Expr]]:
+    """Closed intervals that cover what the rational linear hypotheses allow, and the ends they exclude."""
     lower, upper, excluded = -sp.oo, sp.oo, set()
     for relation in (condition.relation for condition in setting.hypotheses):
         found = line(relation.gap, variable)
@@ -187,13 +207,15 @@ def _interval_of(variable: Symbol, setting: Setting) -> tuple[Range, frozenset[E
             excluded.add(root)
         if relation.sense in (">", ">="):
             lower, upper = (max(lower, root), upper) if found[0] > 0 else (lower, min(upper, root))
-    return Range(variable, lower, upper), frozenset(excluded)
+    ends = [lower, *sorted(root for root in excluded if lower < root < upper), upper]
+    return [Range(variable, *pair) for pair in pairwise(ends)], frozenset(excluded)
 
 
 RULES = (
     Rule("point", "a point that meets every hypothesis", Satisfiable, _point),
     Rule("counterexample", "a counterexample, confirmed in exact or ball arithmetic", Fails, _counterexample),
     Rule("undefined", "a point at which the statement is undefined", Fails, _undefined),
+    Rule("divergent", "a point at which an integral of the statement diverges", Fails, _divergent),
     Rule("rounding", "bounds on a printed number", Holds, _rounding),
     Rule("evaluation", "exact or interval arithmetic in at most one variable", Obligation, _evaluation),
 )

@@ -15,7 +15,7 @@ from itocheck.symbolic.relations import Relation
 
 SIMPLE = np.array([1, 1, 1, 1, 2, 2, 1 / 2, 1 / 2, 3, 1 / 3, 4, 1 / 4, 5, 1 / 5, 10, 1 / 10, 3 / 2, 100])
 # How many decades the values of one point spread over.
-SPREADS = np.array([0.3, 0.5, 1.0, 1.0, 2.0, 3.0, 6.0, 15.0])
+SPREADS = np.array([0.3, 0.5, 0.8, 0.8, 0.8, 0.8, 1.0, 1.0, 2.0, 3.0, 6.0, 15.0])
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,11 @@ class Box:
         shape = (len(self.lower), count)
         exponents = random.standard_normal(shape) * random.choice(SPREADS, count)
         exponents += (random.random(count) < 0.15) * random.normal(0, 4, count)
+        # Small, middling or large: a bound on a sum of many terms often fails where a few of them dominate.
+        levels = random.integers(-1, 2, shape) * random.choice([1, 1, 2, 3], count)
+        exponents = np.where(
+            random.random(count) < 0.25, levels + 0.2 * random.standard_normal(shape), exponents
+        )
         distances = 10.0 ** np.where(random.random(count) < 0.3, np.round(exponents), exponents)
         simple = random.random(count) < simple_share
         distances = np.where(simple, random.choice(SIMPLE, shape), distances)

@@ -35,8 +35,8 @@ def counterexample(problem: Problem, evidence: Evidence) -> Finding:
     return Finding(evidence, "counterexample, confirmed in exact or ball arithmetic", (), point, formulas)
 
 
-def undefined_at(evidence: Evidence) -> Finding:
-    note = f"the statement is undefined at this point: {evidence.data['guard'].why}"
+def undefined_at(evidence: Evidence, why: str) -> Finding:
+    note = f"the statement is undefined at this point: {why}"
     return Finding(evidence, "a point at which the statement is undefined", (note,), evidence.data["witness"])
 
 
@@ -69,5 +69,7 @@ def _decimal(expr: Expr, point: Assignment, digits: int) -> Expr:
 
 def _factored(difference: Expr) -> Expr:
     names = {node: sp.Dummy(real=True) for node in difference.atoms(Int)}
-    factored = sp.factor(sp.powsimp(sp.expand(difference.xreplace(names)))).xreplace({name: node for node, name in names.items()})
+    factored = sp.factor(sp.powsimp(sp.expand(difference.xreplace(names)))).xreplace(
+        {name: node for node, name in names.items()}
+    )
     return min(factored, difference, key=lambda form: len(str(form)))

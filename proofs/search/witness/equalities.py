@@ -11,6 +11,7 @@ from itocheck.symbolic.derivative import derivative, free_in
 from itocheck.symbolic.nodes import Expr, Symbol
 
 NOT_POLYNOMIAL = 99
+LARGEST_DEGREE = 12
 
 
 def solve(
@@ -38,24 +39,34 @@ def solve(
             left += [gap] if gap != 0 else []
             continue
 
-        def awkwardness(option: tuple[Symbol, Expr, int]) -> tuple[int, ...]:
-            name, root, rank = option
-            minuses = sum(node.is_Rational and node.p < 0 for node in _coefficients(root))
-            return root == 0, rank, sum(name in free_in(other) for other in waiting), minuses, name in states
-
-        name, root, _ = chance.choice(options) if variant else min(options, key=awkwardness)
+        scores = [
+            (
+                root == 0,
+                rank,
+                sum(name in free_in(other) for other in waiting),
+                _minuses(root),
+                name in states,
+            )
+            for name, root, rank in options
+        ]
+        name, root, _ = chance.choice(options) if variant else options[scores.index(min(scores))]
         solved[name] = root
         waiting = [other.xreplace({name: root}) for other in waiting]
     return solved, left
 
 
 def solutions(gap: Expr, name: Symbol) -> list[Expr]:
-    """Closed forms for the symbol at which the gap vanishes, if it is linear or quadratic or occurs once."""
+    """Closed forms for the symbol at which the gap vanishes, if the symbol is alone in a polynomial,
+    has degree at most 2, or occurs once."""
     if _degree(gap, name) > 2:
         if gap.count(name) == 1 and (found := _peeled(gap, sp.S.Zero, name)):
             return found
         gap = gap.as_numer_denom()[0]
     degree = _degree(gap, name)
+    if 2 < degree <= LARGEST_DEGREE and free_in(gap) == {name} and gap.is_polynomial(name):
+        polynomial = sp.Poly(gap, name)
+        rational = polynomial.domain in (sp.ZZ, sp.QQ) and not polynomial.is_ground
+        return list(dict.fromkeys(reversed(polynomial.real_roots()))) if rational else []
     if degree not in (1, 2):
         return []
     first = derivative(gap, name)
@@ -72,8 +83,9 @@ def _is_denominator(factor: Expr) -> bool:
     return bool(isinstance(factor, sp.exp) or (factor.is_Pow and factor.exp.is_negative))
 
 
-def _coefficients(expr: Expr) -> list[Expr]:
-    return [node.args[0] for node in sp.preorder_traversal(expr) if node.is_Mul or node.is_Add] + [expr]
+def _minuses(expr: Expr) -> int:
+    leading = [node.args[0] for node in sp.preorder_traversal(expr) if node.is_Mul or node.is_Add]
+    return sum(number.is_Rational and number.p < 0 for number in (expr, *leading))
 
 
 def _degree(expr: Expr, name: Symbol) -> int:

@@ -13,8 +13,8 @@ from itocheck.proofs.search.witness.quadrature import Array
 from itocheck.proofs.search.witness.regions import Region, is_simple
 from itocheck.symbolic.relations import Relation
 
-LARGEST_POPULATION = 512
-GENERATION_WORK = 6000
+POINTS_FOR_AN_UNKNOWN = 64
+GENERATION_WORK = 12_000
 STEPS = np.array([0.01, 0.1, 0.3, 1.0, 1.0, 3.0, 8.0])
 
 
@@ -74,7 +74,8 @@ def population_size(region: Region, targets: Sequence[Relation], random: np.rand
         assess(region, targets, region.box.draw(count, random))
         costs.append(region.meter.work - before)
     each = max((costs[1] - costs[0]) / 3, 1e-3)
-    return int(np.clip(max(GENERATION_WORK, costs[0]) / each, 12, LARGEST_POPULATION))
+    largest = np.clip(POINTS_FOR_AN_UNKNOWN * len(region.family.unknowns), 384, 2048)
+    return int(np.clip(max(GENERATION_WORK, costs[0]) / each, 12, largest))
 
 
 def generations(
@@ -82,13 +83,14 @@ def generations(
     targets: Sequence[Relation],
     size: int,
     random: np.random.Generator,
-    seeds: Sequence[Array] = (),
+    seeds: Array | None = None,
 ) -> Iterator[Batch]:
     """Each batch of new points, without end. `seeds` are points to start from, with NaN for open values."""
     points = region.box.draw(size, random, simple_share=0.6)
     points[:, 0] = region.box.place(np.ones_like(region.box.lower), np.False_)[:, 0]
-    for k, seed in enumerate(seeds[: size // 8]):
-        points[:, 1 + 4 * k : 5 + 4 * k] = np.where(np.isnan(seed), points[:, :4], seed)
+    if seeds is not None:
+        kept = seeds[:, : size // 2]
+        points[:, 1 : 1 + kept.shape[1]] = np.where(np.isnan(kept), points[:, 1 : 1 + kept.shape[1]], kept)
     region.repair(points, random, sweeps=3)
     parents = assess(region, targets, points)
     yield parents
@@ -102,11 +104,20 @@ def generations(
             points = _mutated(region, parents.points, random)
             region.repair(points, random, sweeps=1)
             children = assess(region, targets, points)
-            # A quarter of the points wander freely within the region, so that a false summit cannot hold all.
-            wanders = (np.arange(size) % 4 == 0) & children.admissible
-            better = (children.fitness >= parents.fitness) | wanders
+            better = _improves(children, parents)
         yield children
         parents = _selected(parents.replaced(children, better), random)
+
+
+def _improves(children: Batch, parents: Batch) -> Array:
+    """Terms that cancel push the margin towards 0 as they grow, and any gap nears 0 as all values shrink.
+    So that neither false summit holds all points, some follow the margin, some the gap, and some wander."""
+    role = np.arange(children.shortfall.size) % 4
+    valued = children.admissible & (children.margin > -2)
+    by_gap = (role == 2) & valued & parents.admissible & (parents.margin > -2)
+    return np.where(by_gap, children.gap > parents.gap, children.fitness >= parents.fitness) | (
+        (role == 0) & valued
+    )
 
 
 def _selected(batch: Batch, random: np.random.Generator) -> Batch:
@@ -144,6 +155,8 @@ def _mutated(region: Region, points: Array, random: np.random.Generator) -> Arra
         -points,
     )
     moved = np.choose(random.choice([0, 0, 0, 1, 1, 2, 2, 2, 3, 4, 4, 5], size), ways)
+    # Every fourth point is a fresh draw.
+    chosen[:, ::4], moved[:, ::4] = True, ways[2][:, ::4]
     usable = box.contains(moved) & ((moved == 0) | (np.abs(np.log10(np.abs(moved))) < 40))
     return np.where(chosen, np.where(usable, moved, ways[2]), points)
 

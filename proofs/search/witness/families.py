@@ -14,13 +14,15 @@ from itocheck.proofs.search.witness.members import Member, as_member, members
 from itocheck.proofs.search.witness.templates import Template
 from itocheck.symbolic.assignment import LAG, Assignment, Distribution, dirac, uniform
 from itocheck.symbolic.derivative import free_in
+from itocheck.symbolic.errors import Unsupported
 from itocheck.symbolic.model import KernelClass, Model
-from itocheck.symbolic.nodes import Call, Density, Expr, Int, Named, Past, Symbol, symbol, t
+from itocheck.symbolic.nodes import Call, Density, Expr, Int, Named, Past, Symbol, past, symbol, t
 from itocheck.symbolic.relations import Relation
+from itocheck.symbolic.substitute import substitute
 
 LATEST_TIME = 1000
-# A hinted history is held constant before this time, if it would otherwise be unbounded.
-LONGEST_MEMORY = 100
+# A hinted history that may be unbounded is held constant further back than this.
+MEMORY = symbol("%memory")
 
 
 @dataclass(frozen=True)
@@ -34,15 +36,19 @@ class Style:
 
 
 STYLES = (
-    *(Style(), Style(0, "point", 1, 1), Style(1, "two points", 2, 2), Style(2, "point", 2, 3)),
-    *(
-        Style(0, "spread", 1, 4),
-        Style(1, "point", 0, 5),
-        Style(3, "point", 3, 6),
-        Style(0, "two points", 3, 7),
-    ),
-    *(Style(1, "spread", 2, 8), Style(2, "decaying", 1, 9), Style(0, "point", 4, 10)),
-    *(Style(k, ("point", "two points")[k % 2], 1 + k % 3, 7 + k) for k in range(4, 16)),
+    Style(),
+    Style(0, "point", 1),
+    Style(1, "two points", 2),
+    Style(0, "point", 2, variant=1),
+    Style(0, "spread", 1),
+    Style(2, "point", 1, variant=2),
+    Style(1, "point", 0),
+    Style(3, "point", 3, variant=3),
+    Style(0, "two points", 3),
+    Style(1, "spread", 2, variant=4),
+    Style(2, "decaying", 1),
+    Style(1, "point", 4, variant=5),
+    *(Style(k, ("point", "two points")[k % 2], 1 + k % 3, k * (k % 2)) for k in range(4, 16)),
 )
 
 
@@ -131,6 +137,12 @@ def _family(
         kernels[kernel.name], more = (given, _supported(given, kernel)) if given else _kernel(kernel, kind)
         constraints += more
     history = {state: _bounded(path) for state, path in fixed.history.items() if state in model.states}
+    if any(path.has(MEMORY) for path in history.values()):
+        then = {state: past(state, t - MEMORY) for state in history}
+        constraints += [
+            Relation(MEMORY, ">"),
+            *(c.relation.map(lambda x: x.xreplace(then)) for c in model.domain),
+        ]
     moving = [
         s
         for s in model.states
@@ -150,9 +162,7 @@ def _family(
         for name in x.free_symbols
     }
     hidden |= {name for path in history.values() for name in path.free_symbols}
-    constraints += [
-        Relation(name, ">") for name in sorted(hidden, key=str) if name.name.endswith((".scale", ".bend"))
-    ]
+    constraints += [relation for member in chosen.values() for relation in member.equalities]
     names = {*model.parameters, *model.states, *hidden, *(level for row in levels.values() for level in row)}
     names |= {name for r in constraints for name in r.free_symbols} | {n for x in sides for n in free_in(x)}
     names |= {name for value in fixed.values.values() for name in value.free_symbols}
@@ -161,7 +171,8 @@ def _family(
         names.add(t)
         constraints += [Relation(t, ">=")] + ([Relation(t, "<=", LATEST_TIME)] if used[Past] else [])
     solved = {name: value for name, value in fixed.values.items() if name in names and value != name}
-    equal = [relation.gap.xreplace(solved) for relation in constraints if relation.op == "=="]
+    concrete = Assignment(functions=functions, kernels=kernels)
+    equal = [_spelled_out(r.gap, concrete, model).xreplace(solved) for r in constraints if r.op == "=="]
     solvable = names - set(solved) - set(gaps)
     if any(gap.has(Call, Density) for gap in equal):
         solvable -= hidden
@@ -175,6 +186,13 @@ def _family(
     return Family(
         template, tuple(sorted(names - set(solved), key=str)), tuple(dict.fromkeys(constraints)), duties
     )
+
+
+def _spelled_out(gap: Expr, concrete: Assignment, model: Model) -> Expr:
+    try:
+        return substitute(gap, concrete, model)
+    except Unsupported:
+        return gap
 
 
 def _shares_domain(state: Symbol, model: Model, used: Mapping[type, set[str]]) -> bool:
@@ -236,7 +254,7 @@ def _supported(distribution: Distribution, kernel: KernelClass) -> list[Relation
 
 def _bounded(path: Expr) -> Expr:
     grows = path.is_polynomial(t) or path.has(sp.exp, sp.log)
-    return path.xreplace({t: sp.Max(t, -LONGEST_MEMORY)}) if grows else path
+    return path.xreplace({t: sp.Max(t, -MEMORY)}) if grows else path
 
 
 def _depends_on_time(expr: Expr, absolute: frozenset[Symbol]) -> bool:

@@ -17,6 +17,7 @@ from itocheck.proofs.search.witness.regions import Region
 from itocheck.proofs.search.witness.shrink import by_simplicity, rational, shrink
 from itocheck.symbolic.assignment import Assignment
 from itocheck.symbolic.errors import Unsupported
+from itocheck.symbolic.nodes import Symbol
 from itocheck.symbolic.relations import Relation
 
 LIFETIME = 48
@@ -49,6 +50,8 @@ class Hunt:
 
     def __post_init__(self) -> None:
         self.random = np.random.default_rng(self.budget.seed)
+        self.inside: dict[Symbol, Array] = {}
+        self.sizes: dict[Region, int] = {}
 
     def candidates(self, families: Iterable[Family], work: float) -> Iterator[tuple[Assignment, Lead]]:
         """Exact points for the checker: each lead in its simplest form, and then as it was found."""
@@ -75,15 +78,31 @@ class Hunt:
         if region.hopeless():
             return
         limit = self.meter.work + work
-        if not size:
-            size = population_size(region, self.targets, self.random) if region.family.unknowns else 1
-        seeds = [_seed(region.family, scenario) for scenario in self.scenarios]
+        size = (size or self._size(region)) if region.family.unknowns else 1
+        seeds = self._seeds(region.family)
         while True:
             for batch in islice(generations(region, self.targets, size, self.random, seeds), LIFETIME):
+                seeds = None
                 self.admissible += int(np.sum(batch.admissible & (batch.margin > -2)))
+                if batch.admissible.any():
+                    self.inside = dict(
+                        zip(region.family.unknowns, batch.points[:, batch.admissible], strict=True)
+                    )
                 yield batch
                 if self.meter.work > limit or self.budget.spent or not region.family.unknowns:
                     return
+
+    def _size(self, region: Region) -> int:
+        if region not in self.sizes:
+            self.sizes[region] = population_size(region, self.targets, self.random)
+        return self.sizes[region]
+
+    def _seeds(self, family: Family) -> Array:
+        """The file's scenarios, and the last admissible points, so that a narrow region is found only once."""
+        count = max(map(len, self.inside.values()), default=0)
+        earlier = [self.inside.get(name, np.full(count, np.nan)) for name in family.unknowns]
+        scenarios = [_seed(family, scenario).repeat(2, axis=1) for scenario in self.scenarios]
+        return np.hstack([*scenarios, np.reshape(earlier, (len(family.unknowns), count))])
 
     def _leads_in(self, region: Region, work: float) -> Iterator[Lead]:
         alarms, ties = 0, []
@@ -102,7 +121,7 @@ class Hunt:
             yield Lead(region, tied[:, by_simplicity(tied)[0]], tie=True)
 
     def _shrunk(self, lead: Lead) -> Lead:
-        size = population_size(lead.region, self.targets, self.random)
+        size = min(self._size(lead.region), 512) if self.targets else 256
 
         def wanted(points: Array) -> Array:
             if self.budget.spent:

@@ -29,7 +29,7 @@ class Reading:
 
     def tied(self, simple: Array) -> Array:
         """Where the gap is probably an exact zero: nothing was rounded, or the point is a simple one."""
-        close = (np.abs(self.gap) <= self.error) & (self.error <= 1e-12 * self.size)
+        close = (np.abs(self.gap) <= self.error) & (self.error <= 1e-12 * (self.size + simple))
         return close & (simple | (self.error == 0))
 
     def met(self, simple: Array) -> Array:
@@ -50,10 +50,8 @@ def read(relation: Relation, floats: Floats) -> Reading:
     gap = right - left if relation.op in ("<", "<=") else left - right
     size = floats.size(relation.left) + floats.size(relation.right)
     floats.meter.work += 25
-    # Products this small may have lost terms to underflow.
+    # Terms this small may have lost others to underflow.
+    in_range = ((size > 1e-200) | (size == 0)) & (size < np.inf)
     return Reading(
-        relation.sense,
-        np.where((size < 1e-200) & (size > 0), np.nan, gap),
-        ROUNDING * (left_error + right_error),
-        size,
+        relation.sense, np.where(in_range, gap, np.nan), ROUNDING * (left_error + right_error), size
     )

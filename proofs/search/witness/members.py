@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import combinations, islice, product
+from itertools import combinations, islice, permutations
 
 import numpy as np
 import sympy as sp
@@ -19,11 +19,33 @@ from itocheck.proofs.search.witness.margins import read
 from itocheck.proofs.search.witness.quadrature import Array
 from itocheck.proofs.search.witness.templates import Template
 from itocheck.symbolic.assignment import Assignment
+from itocheck.symbolic.derivative import free_in
 from itocheck.symbolic.errors import InputError, Unsupported
 from itocheck.symbolic.model import FunctionClass, Model
 from itocheck.symbolic.nodes import Call, Expr, Symbol, call, symbol
+from itocheck.symbolic.relations import Relation
 
-_SIZES = [1e-6, 1e-3, 0.03, 0.2, 0.5, 0.8, 1.0, 1.5, 2.0, 3.0, 5.0, 10.0, 100.0, 1e4, 1e7]
+_SIZES = [
+    1e-70,
+    1e-20,
+    1e-6,
+    1e-3,
+    0.03,
+    0.2,
+    0.5,
+    0.8,
+    1.0,
+    1.5,
+    2.0,
+    3.0,
+    5.0,
+    10.0,
+    100.0,
+    1e4,
+    1e7,
+    1e20,
+    1e70,
+]
 GRID = np.array([0.0, *_SIZES, *(-size for size in _SIZES)])
 PROBES = 96
 TRIAL_VALUES = (1.0, 2.0, 0.5, 10.0, 0.1, 100.0, 0.01, 0.0, -1.0)
@@ -31,10 +53,11 @@ TRIAL_VALUES = (1.0, 2.0, 0.5, 10.0, 0.1, 100.0, 0.01, 0.0, -1.0)
 
 @dataclass(frozen=True)
 class Member:
-    """`duties` are the conditions of membership that depend on parameters."""
+    """`duties` and `equalities` are the conditions of membership that depend on parameters."""
 
     formula: sp.Lambda
     duties: tuple[Obligation, ...] = ()
+    equalities: tuple[Relation, ...] = ()
 
 
 def members(function: FunctionClass, model: Model, count: int) -> tuple[Member, ...]:
@@ -82,7 +105,16 @@ def as_member(function: FunctionClass, model: Model, formula: sp.Lambda) -> Memb
         duties = [
             premise.goal for premise in function_premises(replace(function, assume=alone), model, symbolic)
         ]
-        obligations = [duty for duty in duties if isinstance(duty, Obligation)]
+        every = [duty for duty in duties if isinstance(duty, Obligation)]
+        # A condition at one point, such as G(0) == a, is a constraint on the parameters like any other.
+        spots = [
+            d
+            for d in every
+            if d.relation.has(*parameters)
+            and not d.relation.has(*function.variables)
+            and d.relation.op == "=="
+        ]
+        obligations = [duty for duty in every if duty not in spots]
         with np.errstate(all="ignore"):
             if not np.any(dutiful(obligations, floats)):
                 return None
@@ -93,7 +125,7 @@ def as_member(function: FunctionClass, model: Model, formula: sp.Lambda) -> Memb
         for d in obligations
         if any(r.has(*parameters) for r in (d.relation, *(c.relation for c in d.setting.given)))
     )
-    return Member(formula, tuple(varying) if parameters else ())
+    return Member(formula, tuple(varying), tuple(duty.relation for duty in spots))
 
 
 def dutiful(duties: Sequence[Obligation], floats: Floats) -> Array:
@@ -101,7 +133,9 @@ def dutiful(duties: Sequence[Obligation], floats: Floats) -> Array:
     passed = np.True_
     for duty in duties:
         variables = duty.setting.model.parameters
-        probed = floats.within(dict(zip(variables, map(exact, _probes(len(variables))), strict=True)), axes=1)
+        probed = floats.within(
+            dict(zip(variables, map(exact, _probes_for(duty, floats)), strict=True)), axes=1
+        )
         inside = np.ones((1, 1), bool)
         for condition in duty.setting.given:
             inside = inside & read(condition.relation, probed).met(np.True_)
@@ -111,6 +145,17 @@ def dutiful(duties: Sequence[Obligation], floats: Floats) -> Array:
             signs = [np.any(inside & test, axis=0) for test in (reading.gap >= 0, reading.gap <= 0)]
             passed = passed & ~(signs[0] & signs[1])
     return passed
+
+
+def _probes_for(duty: Obligation, floats: Floats) -> Array:
+    """A grid. In one variable the parameters join it, since kinks and ends tend to lie at them."""
+    variables = duty.setting.model.parameters
+    grid = _probes(len(variables))
+    relations = (duty.relation, *(condition.relation for condition in duty.setting.given))
+    names = {name for r in relations for name in free_in(r.left) | free_in(r.right)} - set(variables)
+    if len(variables) != 1 or not names:
+        return grid
+    return np.stack(np.broadcast_arrays(*grid[0], *(floats.of(name)[0] for name in names)))[None]
 
 
 @lru_cache(maxsize=16)
@@ -123,25 +168,31 @@ def _probes(count: int) -> Array:
 
 
 def _formulas(function: FunctionClass) -> Iterator[Expr]:
+    """Examples come first, and then whatever differs most from the formulas before it."""
     variables = function.variables
     yield from (example(*variables) for example in function.examples)
-    bounds = _bounds(function)
-    shapes = _shapes(variables)
-    yield from shapes[:3]
-    yield from bounds
+    bounds, shapes = _bounds(function), _shapes(variables)
+    last = variables[-1]
+    yield from (*shapes[:3], *bounds)
+    yield from (
+        bound.xreplace({last: bent}) for bound in bounds for bent in (last / (1 + last), sp.tanh(last))
+    )
+    sectors = [pair for pair in combinations(bounds, 2) if 0 not in pair]
+    yield from (pick(*pair) for pair in sectors for pick in (sp.Min, sp.Max))
+    yield from (a + (b - a) / (1 + last**2) for a, b in sectors)
+    shift, scale, bend, knee = (
+        symbol(f"%{function.name}.{role}") for role in ("shift", "scale", "bend", "knee")
+    )
+    if len(variables) == 1:
+        yield from (shift + scale * last, shift + scale * last + bend * sp.Max(last - knee, 0))
     yield from shapes[3:]
     yield from ((a + b) / 2 for a, b in combinations(bounds, 2))
-    damping = (
-        [1 / (1 + x) for x in variables]
-        + [1 / (1 + x**2) for x in variables]
-        + [1 / (1 + sp.Abs(variables[0]))]
-    )
-    yield from (bound * factor for bound in bounds for factor in (sp.S.Half, *damping))
-    yield from (sp.Min(a, b) for a, b in combinations(bounds, 2))
-    yield from (a * b / (a + b) for a, b in combinations(bounds, 2) if a * b != 0 and a + b != 0)
-    yield from (a + (b - a) * factor for a, b in product(bounds, bounds) if a != b for factor in damping)
-    scale, bend = (symbol(f"%{function.name}.{role}") for role in ("scale", "bend"))
-    yield from (scale * shape for shape in shapes[:6])
+    dampers = [1 / (1 + size) for x in variables for size in (x, x**2, sp.Abs(x))]
+    yield from (bound * factor for bound in bounds for factor in (sp.S.Half, *dampers))
+    yield from (a * b / (a + b) for a, b in sectors if a + b != 0)
+    yield from (a + (b - a) * factor for a, b in permutations(bounds, 2) for factor in dampers)
+    yield from (shift + scale * shape for shape in shapes[:3])
+    yield from (scale * shape for shape in shapes[:7])
     yield from (scale * shape.xreplace({x: bend * x for x in variables}) for shape in shapes[1:3])
     yield from (shape * factor for shape in shapes for factor in (sp.S.Half, 2, -1))
 

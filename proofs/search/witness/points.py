@@ -19,13 +19,17 @@ from itocheck.symbolic.assignment import Assignment
 
 NO_HINTS = Hints()
 # Work for each family, and how many families, in a first pass and then in a second.
-PASSES = ((25_000, 4), (120_000, 8))
+PASSES = ((20_000, 3), (100_000, 6))
+QUICK_SECONDS = 2.0
 SOLVER_SECONDS = 3.0
 _found: dict[tuple[Setting, int], Finding] = {}
 
 
 def find_point(setting: Setting, budget: Budget, hints: Hints = NO_HINTS) -> Finding:
-    """Evidence of Satisfiable(setting). The point is the finding's witness."""
+    """Evidence of Satisfiable(setting). The point is the finding's witness.
+
+    With at most two seconds it makes a quick pass, without the solver.
+    """
     key = (setting, budget.seed)
     if key in _found:
         return _found[key]
@@ -63,14 +67,18 @@ def missing_member(setting: Setting) -> str:
 def _points(setting: Setting, hunt: Hunt, hints: Hints) -> Iterator[tuple[Assignment, bool]]:
     """Candidates, each with whether it comes from the hint."""
     (work, count), (more_work, more) = PASSES
+    thorough = hunt.budget.left > QUICK_SECONDS
     for point, _ in hunt.candidates(islice(families(setting), count), work):
         yield point, False
     for fixed in (hints.witness, *hints.scenarios):
         for point, _ in hunt.candidates(islice(families(setting, fixed=fixed), 2), work / 5) if fixed else ():
             yield point, fixed is hints.witness
+    if not thorough:
+        return
     family = next(families(setting), None)
     if family and not hunt.budget.spent:
         solved = algebraic_point(setting, family, (), hunt.budget.share(0.3, SOLVER_SECONDS))
         yield from [(solved, False)] if solved else []
-    for point, _ in hunt.candidates(islice(families(setting), more), more_work):
+    later = list(islice(families(setting), more))
+    for point, _ in hunt.candidates(later, more_work * min(1, 3 / max(len(later), 1))):
         yield point, False

@@ -48,7 +48,7 @@ def combine(values: Array, errors: Array, widths: Array) -> tuple[Array, Array, 
 
 @lru_cache(maxsize=4096)
 def reading_times(body: Expr, variable: Symbol) -> tuple[tuple[float, Expr], ...]:
-    """(slope, offset) of the times at which the integrand reads the past, with inner variables at their limits."""
+    """(slope, offset) of each time at which the integrand reads the past. Inner variables are at limits."""
     lines = ((slope(time, variable), time) for time in sorted(_times(body), key=sp.default_sort_key))
     return tuple(
         (float(rate), time.xreplace({variable: sp.S.Zero}))

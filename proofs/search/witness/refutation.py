@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import islice
 
@@ -10,8 +11,8 @@ import numpy as np
 
 from itocheck.proofs.budget import Budget
 from itocheck.proofs.checker.witness.conditions import true_over, unmet
-from itocheck.proofs.checker.witness.rules import guards_for, relations_of
-from itocheck.proofs.evidence import Data, Rejected
+from itocheck.proofs.checker.witness.rules import admissible, guards_for, moments_of, relations_of
+from itocheck.proofs.evidence import Rejected
 from itocheck.proofs.findings import Finding
 from itocheck.proofs.goals import Fails, Hints, Holds, Obligation, Problem, Setting
 from itocheck.proofs.search.witness.algebraic import algebraic_point
@@ -19,16 +20,16 @@ from itocheck.proofs.search.witness.confirm import confirm
 from itocheck.proofs.search.witness.describe import counterexample, sides_of, undefined_at
 from itocheck.proofs.search.witness.families import STYLES, Family, Style, families
 from itocheck.proofs.search.witness.hunt import Hunt
-from itocheck.proofs.search.witness.points import NO_HINTS, find_point, missing_member
-from itocheck.proofs.search.witness.undefined import undefined_points
+from itocheck.proofs.search.witness.points import NO_HINTS, QUICK_SECONDS, find_point, missing_member
+from itocheck.proofs.search.witness.undefined import heavy_tailed_points, undefined_points
 from itocheck.symbolic.assignment import Assignment
 from itocheck.symbolic.errors import Unsupported
 from itocheck.symbolic.nodes import Named
+from itocheck.symbolic.printing import text
 from itocheck.symbolic.relations import Guard, Relation
 
-QUICK_SECONDS = 2.0
 # Work, in about microseconds: a glance for the provers, a quick pass, and a thorough one.
-GLANCE, QUICK, THOROUGH = 6_000, 90_000, 2_500_000
+GLANCE, QUICK, THOROUGH = 6_000, 110_000, 2_000_000
 QUICK_STYLES = 5
 SOLVER_SECONDS = 5.0
 _tried: dict[tuple[object, ...], int] = {}
@@ -126,16 +127,12 @@ class _Refutation:
         if found or not self.thorough:
             return found
         every = self._families(self.setting, STYLES)
-        return (
-            self._solver(every, share=0.1)
-            or self._search(every, THOROUGH * min(1.0, 0.2 + len(every) / 8))
-            or self._undefined(True)
-        )
+        return self._solver(every, share=0.1) or self._search(every, THOROUGH) or self._undefined(True)
 
     def notes(self) -> tuple[str, ...]:
         count = self.hunt.admissible
         if self.doubts:
-            return (f"floating point suggests a counterexample, but {self.doubts[0]}",)
+            return (self.doubts[0],)
         if count:
             return (f"no counterexample among {count:,} admissible point{'s' * (count > 1)}",)
         why = self.hunt.obstacle or missing_member(self.setting)
@@ -158,10 +155,15 @@ class _Refutation:
         return None if point is None else self._judge(point, doubt=True)
 
     def _search(self, candidates: Sequence[Family], work: float) -> Finding | None:
-        each = work / max(len(candidates), 1) * (1 if len(candidates) > 1 else 0.6)
-        for point, lead in self.hunt.candidates(candidates, each):
-            if found := self._judge(point, doubt=not lead.tie):
-                return found
+        # A false identity fails almost everywhere, or on a whole branch, so it needs no climbing.
+        if all(target.op == "!=" for target in self.targets):
+            work /= 4
+        # The simplest families are the cheapest to evaluate, and the likeliest to hold a counterexample.
+        weights = [2 if k < 2 else 1 for k in range(len(candidates))]
+        for family, weight in zip(candidates, weights, strict=True):
+            for point, lead in self.hunt.candidates([family], work * weight / max(sum(weights), 5)):
+                if found := self._judge(point, doubt=not lead.tie):
+                    return found
         return None
 
     def _edges(self) -> Finding | None:
@@ -199,18 +201,23 @@ class _Refutation:
         return None
 
     def _undefined(self, thorough: bool, fixed: Assignment | None = None) -> Finding | None:
-        for data in undefined_points(self.problem.setting, self.guards, self.budget, thorough, fixed):
-            if found := self._confirm_undefined(data):
-                return found
+        problem, budget = self.problem, self.budget
+        for data in undefined_points(problem.setting, problem.guards, budget, thorough, fixed):
+            try:
+                return undefined_at(confirm(Fails(problem), "undefined", data, budget), data["guard"].why)
+            except Rejected:
+                with suppress(Rejected, Unsupported):
+                    admissible(problem.setting, data["witness"])
+                    if unmet((data["guard"],), data["witness"]):
+                        self.doubts.append(f"the statement may be undefined: {data['guard'].why}")
+        for integral in moments_of(problem):
+            for point in heavy_tailed_points(problem.setting, integral, budget):
+                with suppress(Rejected):
+                    evidence = confirm(
+                        Fails(problem), "divergent", {"witness": point, "integral": integral}, budget
+                    )
+                    return undefined_at(evidence, f"{text(integral)} diverges")
         return None
-
-    def _confirm_undefined(self, data: Data) -> Finding | None:
-        try:
-            return undefined_at(confirm(Fails(self.problem), "undefined", data, self.budget))
-        except Rejected as refusal:
-            if not data["box"] and unmet((data["guard"],), data["witness"]):
-                self.doubts.append(str(refusal))
-            return None
 
     def _judge(self, point: Assignment, doubt: bool) -> Finding | None:
         why = ""
@@ -225,5 +232,5 @@ class _Refutation:
                     why = str(refusal)
             elif doubt and not true_over(relation, (), point):
                 why = "exact arithmetic could not tell"
-        self.doubts += [why] if why and doubt else []
+        self.doubts += [f"floating point suggests a counterexample, but {why}"] if why and doubt else []
         return None

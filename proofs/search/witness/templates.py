@@ -43,6 +43,7 @@ class Template:
                 raise Unsupported("an equality has no solution at this point")
         point = self._at(values)
         named = {name: value for name, value in values.items() if not name.name.startswith("%")}
+        named |= {state: value_at(state, point) for state in self.history}
         functions = {name: member for name, member in point.functions.items() if name not in self.settled}
         return Assignment(named, functions, point.kernels, point.history)
 

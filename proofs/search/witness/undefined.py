@@ -16,17 +16,19 @@ from itocheck.proofs.search.witness.algebraic import algebraic_point
 from itocheck.proofs.search.witness.families import STYLES, families
 from itocheck.proofs.search.witness.hunt import Hunt
 from itocheck.proofs.search.witness.margins import Reading, read
-from itocheck.proofs.search.witness.quadrature import Array
+from itocheck.proofs.search.witness.quadrature import Array, growth_rates
 from itocheck.proofs.search.witness.regions import Region
-from itocheck.symbolic.assignment import Assignment
+from itocheck.symbolic.assignment import LAG, Assignment, Distribution
 from itocheck.symbolic.errors import Unsupported
-from itocheck.symbolic.nodes import Symbol, symbol
+from itocheck.symbolic.nodes import Int, Symbol, symbol
 from itocheck.symbolic.relations import Guard, Relation
 from itocheck.symbolic.signs import surely_positive
 
 WORK = 6000
 NEAR = 0.02
 HALF_WIDTHS = (sp.Rational(1, 10), sp.Rational(1, 10**4), sp.Rational(1, 10**12))
+# The claims of one model share most of their guards, so a fruitless search is made only once.
+_searched: set[tuple[Setting, bool]] = set()
 
 
 @dataclass(frozen=True)
@@ -48,15 +50,39 @@ def undefined_points(
     ]
     for failure in possible if thorough else _suspects(setting, possible, budget):
         narrowed = setting.assuming(*failure.inside, *failure.relations)
+        if (narrowed, thorough) in _searched and not fixed:
+            continue
+        met = False
         candidates = families(narrowed, fixed=fixed)
         for point, _ in Hunt((), budget).candidates(
             islice(candidates, 4 if thorough else 2), WORK * (1 + 3 * thorough)
         ):
+            met = True
             yield from _data(failure, point)
         family = next(families(narrowed), None) if thorough and not budget.spent else None
         share = budget.share(0.3 / len(possible), at_most=2.0)
         if family and (solved := algebraic_point(narrowed, family, failure.relations, share)):
             yield from _data(failure, solved)
+        elif not (met or fixed or budget.spent):
+            _searched.add((narrowed, thorough))
+
+
+def heavy_tailed_points(setting: Setting, integral: Int, budget: Budget) -> Iterator[Assignment]:
+    """Admissible points at which the integrand does not decay, and its kernel has no mean."""
+    if integral.kernel is None:
+        return
+    kernel = setting.model.kernel(integral.kernel.name)
+    heavy = Distribution(pieces=((1 / (1 + LAG - kernel.lower) ** 2, kernel.lower, sp.oo),))
+    for rate in growth_rates(integral.body, integral.variable) if kernel.upper == sp.oo else ():
+        if surely_positive(-rate, setting.hypotheses) or integral.body == integral.kernel:
+            continue
+        for op in (">", "=="):
+            candidates = families(
+                setting.assuming(Relation(rate, op)), fixed=Assignment(kernels={kernel.name: heavy})
+            )
+            yield from (
+                point for point, _ in islice(Hunt((), budget).candidates(islice(candidates, 1), WORK), 1)
+            )
 
 
 def _failures(guard: Guard) -> Iterator[Failure]:
@@ -68,7 +94,20 @@ def _failures(guard: Guard) -> Iterator[Failure]:
         for op, end in ((">", span.lower), ("<", span.upper))
         if not end.is_infinite
     )
-    return (Failure(guard, both, tuple(places.values()), inside) for both in placed.fails)
+    ways = placed.fails
+    if (
+        places
+        and not ways
+        and [len(both) for both in placed.holds] == [1]
+        and not placed.holds[0][0].has(sp.oo)
+    ):
+        # This refutes nothing, but a claim that may be undefined must not be called supported.
+        ways = ((placed.holds[0][0].negated(),),)
+    for both in ways:
+        # Under an integral it must fail on a whole neighbourhood.
+        opened = tuple(replace(r, op=r.op[0]) if places and r.sense == ">=" else r for r in both)
+        for relations in dict.fromkeys((opened, both)):
+            yield Failure(guard, relations, tuple(places.values()), inside)
 
 
 def _excluded(failure: Failure, setting: Setting) -> bool:
