@@ -7,14 +7,16 @@ identity can exceed its total, so a column that dwarfs the conclusion at a sampl
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import combinations_with_replacement, islice
+from functools import reduce
+from itertools import combinations, combinations_with_replacement, islice
 from math import prod
 from typing import Any
 
 import numpy as np
 
-from itocheck.proofs.search.algebra.identities import ONE, Column, Shape, Target
+from itocheck.proofs.search.algebra.identities import ONE, UNIT, Column, Shape, Target
 from itocheck.proofs.search.algebra.monomials import multiplied
 from itocheck.proofs.search.algebra.sampling import ROUNDING, Sample, evaluate
 
@@ -22,8 +24,8 @@ Term = tuple[int, bool]  # a monomial, and whether its coefficient is positive
 Match = tuple[Shape, int, int]  # a shape, one of its monomials, and the mask of what must divide exactly
 
 SMALLEST_WEIGHT = 1e-3  # relative to the smallest coefficient of the conclusion
-MOST_PRODUCTS = 400
-MOST_PAIRINGS = 400_000
+EARLY_NEEDS = 100
+MOST_PAIRINGS = 200_000
 
 
 class Sieve:
@@ -71,7 +73,7 @@ class Cone:
         self.target, self.monomials, self.limit = target, target.monomials, limit
         self.sieve = Sieve(target, sample)
         self.columns: dict[Column, None] = {}
-        self.pairs: dict[tuple[int, int, bool], Column] = {}
+        self.pairs: dict[tuple[Shape, int, int, bool], Column] = {}
         self.needs: dict[Term, None] = {}
         self.supply: dict[int, None] = {}
         self.matches: dict[bool, list[Match]] = {True: [], False: []}
@@ -90,24 +92,32 @@ class Cone:
     def offer(self, shape: Shape) -> None:
         """Let the shape meet needs. Parameters may divide, where the rest of a term matches."""
         monomials = self.monomials
-        for (monomial, c), row in zip(
-            shape.terms.items(), monomials.exponents(list(shape.terms)), strict=True
-        ):
-            held = {monomials.variables[place] for place in np.flatnonzero(row)}
+        for monomial, row in zip(shape.terms, monomials.exponents(list(shape.terms)).tolist(), strict=True):
+            held = {variable for variable, power in zip(monomials.variables, row, strict=True) if power}
             exact = monomials.mask(held - self.target.parameters or held) | monomials.undivided
-            self.matches[c > 0].append((shape, monomial, exact))
-        self._needs_done = 0
+            self.matches[shape.terms[monomial] > 0].append((shape, monomial, exact))
 
-    def offer_products(self, degree: int) -> None:
-        """Offer products of the facts that have matched so far."""
-        matched = dict.fromkeys(shape for shape, _ in self.columns if len(shape.facts) == 1)
+    def add_products(self, degree: int) -> None:
+        """Products of the facts that have matched so far, where they meet one of the first needs
+        and most of their other terms cancel too."""
+        matched = dict.fromkeys(
+            shape for shape, _ in self.columns if len(shape.facts) == 1 and not shape.root
+        )
         factors = [shape for shape in matched if shape.sense != "==" and len(shape.terms) <= 12]
-        for chosen in islice(combinations_with_replacement(factors, degree), MOST_PRODUCTS):
-            terms = {0: ONE}
-            for shape in chosen:
-                terms = multiplied(terms, shape.terms)
+        needs, found = list(self.needs)[: self.own_needs + EARLY_NEEDS], list[Column]()
+        bias, pairings = self.monomials.bias, 0
+        for chosen in combinations_with_replacement(factors, degree):
+            terms = reduce(multiplied, (shape.terms for shape in chosen))
             sense = ">" if all(shape.sense == ">" for shape in chosen) else ">="
-            self.offer(Shape(terms, tuple(shape.facts[0] for shape in chosen), sense))
+            shape = Shape(terms, tuple(shape.facts[0] for shape in chosen), sense)
+            signed = [(term, c > 0) for term, c in terms.items()]
+            quotients = (need - term for need, sign in needs for term, positive in signed if positive == sign)
+            for factor in dict.fromkeys(f for f in quotients if (f + bias) & bias == bias):
+                if self.monomials.is_nonnegative(factor) and self._fits(shape, factor):
+                    found.append((shape, factor))
+            if (pairings := pairings + len(needs) * len(terms)) > MOST_PAIRINGS:
+                break
+        self._admit(found)
 
     def add(self, column: Column) -> None:
         """What a column takes away is a new need or a new supply."""
@@ -128,32 +138,35 @@ class Cone:
         self._extend_supply()
         self._admit(self._meeting(needs, widely))
         self._add_squares(widely)
+        self._add_weighted_squares()
         return len(self.columns) > before
 
     def _meeting(self, needs: Sequence[Term], widely: bool) -> Iterator[Column]:
-        bias, undivided, is_nonnegative = (
-            self.monomials.bias,
-            self.monomials.undivided,
-            self.monomials.is_nonnegative,
-        )
+        """Done `widely`, any positive variable may divide, if the column fits well."""
+        monomials, bias = self.monomials, self.monomials.bias
         longest = MOST_PAIRINGS // max(1, *map(len, self.matches.values()))
-        for need, positive in needs[:longest]:
+        for rank, (need, positive) in enumerate(needs[:longest]):
             for shape, term, exact in self.matches[positive]:
                 factor = need - term
                 divides = (factor + bias) & exact == exact
-                if not divides and not (widely and (factor + bias) & undivided == undivided):
+                if not divides and not (widely and rank < EARLY_NEEDS and monomials.is_allowed(factor)):
                     continue
-                if shape.sense == "==" or is_nonnegative(factor):
-                    simple = divides and len(shape.facts) == 1
-                    if simple or self._hits(shape, factor) > max(1, len(shape.terms) // 2):
-                        yield shape, factor
+                signed = shape.sense == "==" or monomials.is_nonnegative(factor)
+                if signed and (divides or self._fits(shape, factor)):
+                    yield shape, factor
 
-    def _hits(self, shape: Shape, factor: int) -> int:
-        """How many terms of the column cancel a term that is there already."""
-        return sum(
-            (c > 0 and factor + monomial in self.supply) or (factor + monomial, c > 0) in self.needs
-            for monomial, c in zip(shape.terms, shape.floats, strict=True)
-        )
+    def _fits(self, shape: Shape, factor: int) -> bool:
+        """Whether most terms of the column, and at least two, cancel a term that is there already."""
+        misses = min(len(shape.terms) - 2, (len(shape.terms) - 1) // 2)
+        for monomial, c in zip(shape.terms, shape.floats, strict=True):
+            if (
+                not (c > 0 and factor + monomial in self.supply)
+                and (factor + monomial, c > 0) not in self.needs
+            ):
+                misses -= 1
+                if misses < 0:
+                    return False
+        return True
 
     def _extend_supply(self) -> None:
         """Lower bounds on the supply, such as Jensen's, give more of it; strict facts give strictness."""
@@ -186,21 +199,39 @@ class Cone:
 
     def _add_squares(self, widely: bool) -> None:
         """Squares with both ends in the supply. For the conclusion's own needs, one end may be a new need."""
-        supply = list(self.supply)
+        supply, ordered = list(self.supply), sorted(self.supply)
         for rank, (need, positive) in enumerate(list(self.needs)[: MOST_PAIRINGS // max(1, len(supply))]):
             double = 2 * need
-            ends = [first for first in supply if double - first in self.supply and first < need]
+
+            ends = [first for first in ordered[: bisect_left(ordered, need)] if double - first in self.supply]
             if widely and rank < self.own_needs:
                 unsupplied = [double - first for first in supply[:150] if double - first not in self.supply]
                 new_needs = self.sieve.terms(list(filter(self.monomials.is_allowed, unsupplied)))[:8]
                 self.needs.update(dict.fromkeys((end, False) for end in new_needs))
                 ends += [min(end, double - end) for end in new_needs]
             for first in ends:
-                if (key := (first, double - first, positive)) not in self.pairs and first != need:
-                    self.pairs[key] = self.target.square(first, double - first, ONE if positive else -ONE)
-                    self.columns[self.pairs[key]] = None
+                self._add_square(UNIT, first, double - first, positive)
             if len(self.pairs) > self.limit:
                 return
+
+    def _add_weighted_squares(self) -> None:
+        """A fact times a square, where the fact already has both ends as factors."""
+        groups: dict[tuple[Shape, int], list[int]] = {}
+        for shape, factor in self.columns:
+            if shape.facts and shape.root is None and shape.sense != "==":
+                groups.setdefault((shape, self.monomials.parity(factor)), []).append(factor)
+        for (shape, _), factors in groups.items():
+            for first, second in combinations(factors[:30], 2):
+                middle = (first + second) // 2
+                signs = [(self.target.terms.get(middle + m), c) for m, c in shape.terms.items()]
+                for positive in {(own > 0) == (c > 0) for own, c in signs if own}:
+                    if not (positive and self.monomials.is_nonnegative(middle)):
+                        self._add_square(shape, first, second, positive)
+
+    def _add_square(self, shape: Shape, first: int, second: int, positive: bool) -> None:
+        if (key := (shape, first, second, positive)) not in self.pairs and first != second:
+            self.pairs[key] = self.target.square(first, second, ONE if positive else -ONE, shape)
+            self.columns[self.pairs[key]] = None
 
     def add_means(self) -> None:
         """Inequalities of the means with three to six terms from the supply."""

@@ -49,6 +49,10 @@ class Frame:
         return Frame(change.applied(self.system), (*self.changes, change))
 
 
+def reflection(system: System, variable: int) -> Change:
+    return Change(variable, -system.ring.variables[variable], system.ring.one)
+
+
 def _linear(fact: Fact) -> Iterator[tuple[int, Poly, Poly]]:
     """(x, a, b) for each way to write the fact's polynomial as a x + b."""
     for variable in sorted(fact.variables):
@@ -126,7 +130,9 @@ def sparsest(system: System, parameters: frozenset[int]) -> Frame:
         sizes = [(len(change.of(conclusion.poly)), change.variable in parameters) for change in options]
         if not options or min(sizes)[0] >= len(conclusion.poly):
             break
-        frame = frame.after(options[sizes.index(min(sizes))])
+        frame = frame.after(best := options[sizes.index(min(sizes))])
+        if 1 not in frame.system.signs[best.variable]:
+            frame = frame.after(reflection(system, best.variable))
     return frame
 
 

@@ -69,12 +69,11 @@ class Target:
     def is_strict(self, column: Column) -> bool:
         return column[0].sense == ">" and self.monomials.is_positive(column[1])
 
-    def square(self, first: int, second: int, ratio: Any) -> Column:
-        """The column w (a + ratio b)^2, where w a^2 and w b^2 are the two monomials."""
+    def square(self, first: int, second: int, ratio: Any, shape: Shape = UNIT) -> Column:
+        """The shape times w (a + ratio b)^2, where w a^2 and w b^2 are the two monomials."""
         weight = self.monomials.common((first, second))
         a, b = (first - weight) // 2, (second - weight) // 2
-        terms = {2 * a: ONE, a + b: 2 * ratio, 2 * b: ratio * ratio}
-        return Shape(terms, root={a: ONE, b: ratio}), weight
+        return shape.times_square({a: ONE, b: ratio}), weight
 
     def certificate(self, weights: Weights) -> Evidence:
         """The identity, cleared of the variables that divide. The rule finds the remainder itself."""

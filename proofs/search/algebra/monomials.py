@@ -59,8 +59,12 @@ class Monomials:
 
     def common(self, monomials: Sequence[int]) -> int:
         """The greatest common divisor."""
-        lowest = self.exponents(monomials).min(axis=0) + MIDDLE
-        return int.from_bytes(lowest.astype("<u2").tobytes(), "little") - self.bias
+        lowest = monomials[0]
+        for monomial in monomials[1:]:
+            difference = monomial - lowest + self.bias
+            lower = ((~difference & self.bias) >> (BITS - 1)) * (2 * MIDDLE - 1)
+            lowest += (difference & lower) - (self.bias & lower)
+        return lowest
 
     def write(self, sparse: Sparse) -> Expr:
         exponents = np.zeros((len(sparse), len(self.ring.variables)), int)

@@ -13,7 +13,7 @@ from itocheck.proofs.search.algebra.sampling import Sample
 from itocheck.proofs.search.algebra.semidefinite import sums_of_squares, weighted_squares
 
 NARROW_COLUMNS = 1500
-WIDE_COLUMNS = 6000
+WIDE_COLUMNS = 5000
 CONTRADICTION_COLUMNS = 600
 
 
@@ -61,7 +61,7 @@ def widely(target: Target, sample: Sample, budget: Budget) -> Evidence | None:
         if budget.spent or cone.full:
             break
         if round_ in (0, 2):
-            cone.offer_products(2 + round_ // 2)
+            cone.add_products(2 + round_ // 2)
         grew = cone.grow(widely=True)
         if round_ == 0:
             cone.add_means()

@@ -9,7 +9,7 @@ from itocheck.proofs.checker.algebra.polynomials import Poly
 from itocheck.proofs.checker.algebra.systems import Fact, System
 from itocheck.proofs.evidence import Evidence
 from itocheck.proofs.search.algebra import steps
-from itocheck.proofs.search.algebra.coordinates import Change, slacks
+from itocheck.proofs.search.algebra.coordinates import Change, reflection, slacks
 from itocheck.proofs.search.algebra.facts import (
     factors_of,
     in_powers_of,
@@ -115,7 +115,7 @@ def _changed(system: System, change: Change) -> Step:
 def with_negatives_reflected(system: System) -> Step | None:
     for variable in sorted(variables_of((*system.facts, system.conclusion))):
         if 1 not in system.signs[variable]:
-            return _changed(system, Change(variable, -system.ring.variables[variable], system.ring.one))
+            return _changed(system, reflection(system, variable))
     return None
 
 

@@ -22,6 +22,7 @@ GLANCE_SECONDS = 0.15
 LONG_SECONDS = 4.0
 STEPS_AT_ONE_GOAL = 4
 MOST_SUSPECTS = 24
+SHORT_CONCLUSION = 20  # terms
 
 Method = Callable[[Target, Sample, Budget], Evidence | None]
 
@@ -157,7 +158,7 @@ class Search:
                     raise Untrue
                 return self.take(step, effort)
         if self.allowance is not None:
-            self.allowance -= 1
+            self.allowance -= 1 + len(system.conclusion.terms) // SHORT_CONCLUSION
         return self._climb(system, effort)
 
     def _has_untrue_premise(self, step: Step) -> bool:
@@ -189,15 +190,23 @@ class Search:
             return found
         if breaking_point(system, hard=True) is not None:
             raise Untrue
-        if found := self._identity(views, positivity.narrowly):
-            return found
+        for count, method in (
+            (2, positivity.narrowly),
+            (1, positivity.by_squares),
+            (None, positivity.narrowly),
+        ):
+            if found := self._identity(islice(views, count), method):
+                return found
         if effort == Effort.QUICK:
             return self._tactics(views, Effort.QUICK)
         unchecked = self._z3(system, GLANCE_SECONDS)
+        short = len(system.conclusion.terms) <= SHORT_CONCLUSION
         found = (
-            self._tactics(views, Effort.QUICK)
+            (self._tactics(views, Effort.QUICK) if short else None)
+            or self._identity(islice(views, 1), positivity.widely)
+            or (None if short else self._tactics(views, Effort.QUICK))
             or self._identity(islice(views, 2 if unchecked else 3), positivity.widely)
-            or self._identity(islice(views, 2), positivity.by_squares)
+            or self._identity(islice(views, 3), positivity.by_squares)
             or self._identity([Frame(system)], positivity.by_contradiction)
             or unchecked
         )

@@ -41,8 +41,8 @@ class Block:
 def weighted_squares(cone: Cone, problem: Programme, budget: Budget) -> list[Column]:
     """Squares (a - r b)^2 with the ratio r that Young's inequality needs, where r = 1 does not do."""
     alive = set(problem.columns)
-    pairs = dict.fromkeys((a, b) for (a, b, _), column in cone.pairs.items() if column in alive)
-    blocks = [Block(UNIT, pair) for pair in pairs]
+    pairs = dict.fromkeys((shape, a, b) for (shape, a, b, _), column in cone.pairs.items() if column in alive)
+    blocks = [Block(shape, (a, b)) for shape, a, b in pairs]
     plain = [column for column in problem.columns if column[0].root is None and column[0] is not UNIT]
     found = []
     for block, ((a, c), (_, b)) in _grams(cone.target, plain, blocks, budget):
@@ -51,7 +51,7 @@ def weighted_squares(cone: Cone, problem: Programme, budget: Budget) -> list[Col
         ):
             ratio = float(np.copysign(np.sqrt(b / a), c))
             for near in dict.fromkeys(rational(ratio, tolerance) for tolerance in (3e-2, 1e-3, 1e-5)):
-                found.append(cone.target.square(*block.diagonal, near))
+                found.append(cone.target.square(block.diagonal[0], block.diagonal[1], near, block.shape))
     return found
 
 
@@ -61,7 +61,7 @@ def sums_of_squares(cone: Cone, budget: Budget) -> Iterator[list[Column]]:
     plain = [column for column in cone.columns if column[0].root is None]
     factors: dict[Shape, list[int]] = {UNIT: list(cone.supply)}
     for shape, factor in plain:
-        if shape.sense != "==" and len(shape.facts) == 1:
+        if shape.sense != "==" and shape.facts:
             factors.setdefault(shape, []).append(factor)
     blocks = [block for shape, listed in factors.items() for block in _blocks(cone, shape, listed)]
     grams = _grams(target, plain, blocks, budget)
