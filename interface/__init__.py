@@ -37,16 +37,20 @@ __all__ = [
     "symbols",
     "t",
 ]
-_HOMES = ("symbolic.errors", "notation", "results", "api", "certificates")
+_HOMES = {
+    **dict.fromkeys(__all__, "notation"),
+    **dict.fromkeys(("Model", "audit", "load", "loads"), "api"),
+    **dict.fromkeys(("Report", "Result"), "results"),
+    **dict.fromkeys(("InputError", "Unsupported"), "symbolic.errors"),
+    "recheck": "certificates",
+}
 
 
 def __getattr__(name: str) -> Any:
     # SymPy takes longer to import than `itocheck --help` may take in all.
-    for home in _HOMES if name in __all__ else ():
-        module = importlib.import_module(f"{__name__}.{home}")
-        if hasattr(module, name):
-            return getattr(module, name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
 
 import sympy as sp
 
@@ -60,27 +62,35 @@ def _applied(function: sp.Lambda, arguments: Sequence[Expr]) -> Expr:
 
 
 def _with_kernels(expression: Expr, assignment: Assignment, model: Model | None) -> Expr:
-    def visit(node: Int) -> Expr:
-        tails = [inner for inner in node.body.atoms(Int) if inner.kernel is not None]
-        if any(is_bound_name(name) for tail in tails for name in free_in(tail.lower + tail.upper)):
-            # Fubini takes a kernel's tail outside, where its range is the whole support.
-            swapped = normal_form(node, model)
-            if swapped != node:
-                return _with_kernels(swapped, assignment, model)
-        node = in_kernel_variable(node)
-        variable, body = node.open()
-        body = _with_kernels(body, assignment, model)
-        kernel = node.kernel
-        if kernel is None or kernel.name not in assignment.kernels:
-            return Int(body, variable, node.lower, node.upper)
-        weighted = body.xreplace({kernel.func(variable): sp.S.One})
-        whole = model is not None and covers(node, model.kernel(kernel.name), model.assume)
-        span = Range(variable, -sp.oo, sp.oo) if whole else Range(variable, node.lower, node.upper)
-        return _against(assignment.kernels[kernel.name], weighted, span, assignment.values)
+    supports = Model(assume=model.assume, kernels=model.kernels) if model else None
+    fixed = tuple(assignment.kernels.items()), tuple(assignment.values.items())
+    found = [node for node in outermost(expression, Int) if node.has(Density)]
+    return expression.xreplace({node: _integral_with_kernels(node, *fixed, supports) for node in found})
 
-    return expression.xreplace(
-        {node: visit(node) for node in outermost(expression, Int) if node.has(Density)}
-    )
+
+@lru_cache(maxsize=1 << 12)
+def _integral_with_kernels(
+    node: Int,
+    kernels: tuple[tuple[str, Distribution], ...],
+    values: tuple[tuple[Symbol, Expr], ...],
+    model: Model | None,
+) -> Expr:
+    assignment = Assignment(dict(values), kernels=dict(kernels))
+    tails = [inner for inner in node.body.atoms(Int) if inner.kernel is not None]
+    moving = any(is_bound_name(name) for tail in tails for name in free_in(sp.Tuple(tail.lower, tail.upper)))
+    # Fubini takes a kernel's tail outside, where its range is the whole support.
+    if moving and (swapped := normal_form(node, model)) != node:
+        return _with_kernels(swapped, assignment, model)
+    node = in_kernel_variable(node)
+    variable, body = node.open()
+    body = _with_kernels(body, assignment, model)
+    kernel = node.kernel
+    if kernel is None or kernel.name not in assignment.kernels:
+        return Int(body, variable, node.lower, node.upper)
+    weighted = body.xreplace({kernel.func(variable): sp.S.One})
+    whole = model is not None and covers(node, model.kernel(kernel.name), model.assume)
+    span = Range(variable, -sp.oo, sp.oo) if whole else Range(variable, node.lower, node.upper)
+    return _against(assignment.kernels[kernel.name], weighted, span, assignment.values)
 
 
 def _against(kernel: Distribution, body: Expr, span: Range, values: Mapping[Symbol, Expr]) -> Expr:
@@ -157,7 +167,15 @@ def specialise(model: Model, assignment: Assignment) -> Model:
 
     What it takes for them to be admissible joins `assume`, or stays with the function's class.
     """
-    put = Specialiser(model, constant_part(model, assignment))
+    fixed = constant_part(model, assignment)
+    items = (tuple(table.items()) for table in (fixed.values, fixed.functions, fixed.kernels))
+    return _specialised(model, *items, fixed.guards)
+
+
+@lru_cache(maxsize=256)
+def _specialised(model: Model, *parts: Any) -> Model:
+    assignment = Assignment(dict(parts[0]), dict(parts[1]), dict(parts[2]), guards=parts[3])
+    put = Specialiser(model, assignment)
     values, kernels = put.assignment.values, put.assignment.kernels
     assume = list(model.assume)
     if defined := (*assignment.guards, *(g for value in values.values() for g in guards_of(value, model))):
