@@ -8,6 +8,8 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Iterable
+from contextlib import suppress
+from functools import lru_cache
 from itertools import product
 
 import numpy as np
@@ -15,11 +17,13 @@ import sympy as sp
 
 from itocheck.numeric.evaluate import Numbers, evaluate
 from itocheck.numeric.points import Point
-from itocheck.symbolic.errors import InputError
+from itocheck.symbolic.assignment import Assignment
+from itocheck.symbolic.errors import InputError, Unsupported
 from itocheck.symbolic.model import FunctionClass, Model
-from itocheck.symbolic.nodes import Int, Past, t
+from itocheck.symbolic.nodes import Call, Density, Int, Past, t
 from itocheck.symbolic.printing import text
 from itocheck.symbolic.relations import Condition, Guard, Relation
+from itocheck.symbolic.substitute import substitute
 
 SENSES = {">": operator.gt, ">=": operator.ge, "==": operator.eq, "!=": operator.ne}
 DOUBT = 1e-9
@@ -47,7 +51,7 @@ def _holds(relation: Relation, point: Point) -> bool:
 def _fails(guard: Guard, point: Point) -> bool:
     """Whether the guard plainly fails. One that needs more than the parameters is left to the simulation."""
     relations = [relation for both in guard.holds + guard.fails for relation in both]
-    if len(guard.ranges) > 1 or any(relation.has(Past) for relation in relations):
+    if len(guard.ranges) > 1 or any(relation.has(Past, Call, Density) for relation in relations):
         return False
     names = set().union(*(relation.free_symbols for relation in relations))
     if not guard.ranges:
@@ -78,7 +82,8 @@ def _satisfied(condition: Condition, point: Point) -> bool:
 def check_parameters(model: Model, point: Point) -> None:
     for condition in model.assume:
         names = condition.relation.free_symbols
-        if names <= point.numbers.keys() and not _satisfied(condition, point):
+        known = names <= point.numbers.keys() and not condition.relation.has(Call, Density)
+        if known and not _satisfied(condition, point):
             where = f" at {point.describe(names)}" if names else ""
             raise InputError(
                 f"the assumption {condition} fails{where}", "Choose values that the model allows."
@@ -89,11 +94,17 @@ def check_parameters(model: Model, point: Point) -> None:
                 f"an equation is undefined for these values: {guard.why}", "Choose other values."
             )
     for function in model.functions:
-        if function.member is not None and (broken := _broken_property(function, point)):
-            raise InputError(
-                f"{function.name} = {text(function.member.expr)} is not in its class: it breaks {broken}",
-                "Choose another function, or widen the class.",
-            )
+        with suppress(Unsupported):  # a class may speak of functions that have no formula here
+            if function.member is not None and (broken := _broken_property(function, point)):
+                raise InputError(
+                    f"{function.name} = {text(function.member.expr)} is not in its class: it breaks {broken}",
+                    "Choose another function, or widen the class.",
+                )
+
+
+@lru_cache(maxsize=256)
+def _for_member(relation: Relation, name: str, member: sp.Lambda) -> Relation:
+    return relation.map(lambda side: substitute(side, Assignment(functions={name: member})))
 
 
 def _broken_property(function: FunctionClass, point: Point) -> str | None:
@@ -113,7 +124,10 @@ def _broken_property(function: FunctionClass, point: Point) -> str | None:
         arguments = arguments[np.broadcast_to(inside, len(arguments))]
     numbers = {**point.numbers, **dict(zip(function.variables, arguments.T, strict=True))}
     for condition in function.assume:
-        gap, sense = _gap(condition.relation, numbers), condition.relation.sense
+        gap, sense = (
+            _gap(_for_member(condition.relation, function.name, member), numbers),
+            condition.relation.sense,
+        )
         if sense != "!=" and ((abs(gap) > DOUBT) if sense == "==" else (gap < -DOUBT)).any():
             return str(condition)
     if count > 1 or len(arguments) < 3:
@@ -132,7 +146,7 @@ def _broken_property(function: FunctionClass, point: Point) -> str | None:
 
 
 def check_start(model: Model, point: Point, reach: float) -> None:
-    """The start lies in the domain, and so does the history as far back as `reach`."""
+    """The start lies in the domain or on its boundary, and so does the history as far back as `reach`."""
     numbers = {**point.numbers, t: -np.linspace(0, reach, 257, endpoint=False)}
     paths = {x: evaluate(path, numbers) + np.zeros(257) for x, path in point.history.items()}
     for state, path in paths.items():
@@ -144,7 +158,8 @@ def check_start(model: Model, point: Point, reach: float) -> None:
     present = {state: path.xreplace({t: sp.S.Zero}) for state, path in point.history.items()} | {t: sp.S.Zero}
     for condition in _about_the_present(model.domain):
         relation = condition.relation
-        if not _holds(relation.map(lambda side: side.xreplace(present)), point):
+        closure = Relation(relation.gap, ">=") if relation.sense == ">" else relation
+        if not _holds(closure.map(lambda side: side.xreplace(present)), point):
             start = ", ".join(f"{x} = {paths[x][0]:.10g}" for x in model.states if x in relation.free_symbols)
             raise InputError(
                 f"the start {start} is outside the domain: {condition} fails", "Start inside it."

@@ -22,7 +22,7 @@ from itocheck.numeric.normals import STATE_WORDS, STREAMS
 POINTS_TOGETHER = 32
 BUFFER = 2**20  # the numbers that a chunk aims to hold in any one array
 TILE = 2**11  # normals drawn at a time: they stay in the first-level cache
-LEAST_WORK, MOST_WORK = 2**23, 2**28  # path-steps in a chunk
+LEAST_WORK, MOST_WORK = 2**25, 2**29  # path-steps in a chunk
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +104,7 @@ def chunks_of(job: Job) -> Iterator[Chunk]:
     while lanes > STREAMS and (job.paths <= 4 * lanes or lanes * per_lane > BUFFER):
         lanes //= 2
     together = _fitting(BUFFER // (1 if rows <= 64 else 8), lanes * per_lane, POINTS_TOGETHER)
-    work = min(max(job.points * job.paths * job.steps // 128, LEAST_WORK), MOST_WORK)
+    work = min(max(job.points * job.paths * job.steps // 64, LEAST_WORK), MOST_WORK)
     for first_point in range(0, job.points, together):
         runs = tuple(
             replace(run, inputs=run.inputs[first_point : first_point + together]) for run in job.runs

@@ -87,8 +87,8 @@ def _warnings(result: Simulation) -> list[str]:
         lines.append(f"{result.left_domain.sum():,} of {total:,} paths left the domain.")
     if result.non_finite.any():
         lines.append(
-            f"{result.non_finite.sum():,} of {total:,} paths became infinite or undefined. If the model itself "
-            "does not explode, try a shorter step, or the tamed or the positive scheme."
+            f"{result.non_finite.sum():,} of {total:,} paths became infinite or undefined. If the model "
+            "itself does not explode, try a shorter step, or the tamed or the positive scheme."
         )
     for observable, name in enumerate(result.names):
         if lacking := result.paths - int(result.finite[:, observable].min()):

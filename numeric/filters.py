@@ -176,7 +176,7 @@ class Discretisation:
         )
 
     def _truncation(self, memory: Memory) -> tuple[float, float, float]:
-        """Where to cut an endless weight, the mass that moves to that lag, and how much of it is misplaced."""
+        """Where to cut an endless weight, the mass that moves to that lag, and how much is misplaced."""
 
         def mass(weight: Expr, start: float) -> float:
             return float(evaluate(Int(weight, AGE, sp.Float(start), sp.oo), self.numbers))

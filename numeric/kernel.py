@@ -267,7 +267,7 @@ class _Writer:
                             memory.rescale(lane, factor)
 
     def _finish(self, frame: Frame, point: Value, block: Value) -> None:
-        """Each path's time of exit, and whether it exploded: no scheme brings a state back from inf or NaN."""
+        """Each path's time of exit, and whether it exploded: no state comes back from inf or NaN."""
         sizes = self.sizes
         exits = self.arrays["fates"] + (point * 2 * sizes.blocks + block) * sizes.lanes
         with frame.each_vector() as lane:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import sympy as sp
@@ -20,7 +20,7 @@ from itocheck.numeric.program import Program, build_program
 from itocheck.numeric.rescaling import rescaling_degrees
 from itocheck.numeric.schemes import STEP
 from itocheck.numeric.timing import TimeGrid
-from itocheck.symbolic.assignment import Assignment, Distribution
+from itocheck.symbolic.assignment import LAG, Assignment, Distribution, dirac, uniform
 from itocheck.symbolic.errors import InputError, Unsupported
 from itocheck.symbolic.model import Model
 from itocheck.symbolic.nodes import Call, Density, Expr, Operator, Symbol, t
@@ -47,13 +47,26 @@ def compile_model(
 ) -> Compiled:
     """`shared` are the values that all points have in common. They go into the equations only if
     a kernel cannot be placed within an integral's range without them."""
-    shapes = (tuple(scenario.functions.items()), tuple(scenario.kernels.items()))
+    kernels = tuple((name, _simplest(kernel, shared)) for name, kernel in scenario.kernels.items())
+    shapes = (tuple(scenario.functions.items()), kernels)
     try:
         return _compiled(model, tuple(observables), scheme, *shapes, ())
     except Unsupported:
         if not scenario.kernels:
             raise
         return _compiled(model, tuple(observables), scheme, *shapes, tuple(shared.items()))
+
+
+def _simplest(kernel: Distribution, values: Mapping[Symbol, Expr]) -> Distribution:
+    """A uniform law of width 0 is a point mass, and a gamma law of whole shape has a recursion."""
+    for density, lower, upper in kernel.pieces:
+        if kernel == uniform(lower, upper) and (upper - lower).xreplace(values) == 0:
+            return dirac(lower)
+        powers = [power.exp for power in density.atoms(sp.Pow) if power.base == LAG]
+        whole = [power for power in powers if sp.S(power.xreplace(values)).is_Integer]
+        shape = {name: values[name] for power in whole for name in power.free_symbols & values.keys()}
+        kernel = kernel.map(partial(substitute, assignment=Assignment(shape)))
+    return kernel
 
 
 @lru_cache(maxsize=64)

@@ -131,7 +131,12 @@ def _violation(relation: Relation, moving: Iterable[Symbol]) -> Relation:
     if relation.sense == "==":
         slack = 1000 * ROUNDING * sp.Add(*map(sp.Abs, sp.Add.make_args(relation.gap)))
         return Relation(sp.Abs(relation.gap), ">", slack)
-    return Relation(varying, "<", -fixed - ROUNDING * sp.Abs(fixed))
+    bound = fixed + ROUNDING * sp.Abs(fixed)
+    return (
+        Relation(-varying, ">", bound)
+        if varying.could_extract_minus_sign()
+        else Relation(varying, "<", -bound)
+    )
 
 
 def build_program(model: Model, observables: Sequence[Expr], scheme: str) -> Program:
