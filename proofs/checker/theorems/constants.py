@@ -33,7 +33,7 @@ from itocheck.proofs.checker.theorems.settings import (
     states_in,
 )
 from itocheck.proofs.evidence import Data, Premise, Rule, require
-from itocheck.proofs.goals import Holds, Obligation, Problem
+from itocheck.proofs.goals import Holds, Obligation, Problem, Setting
 from itocheck.proofs.statements import LongRun, Moments, Property
 from itocheck.symbolic.nodes import Expr, Initial, Operator, Past, Symbol, symbol, t
 from itocheck.symbolic.relations import Condition, Relation
@@ -87,16 +87,13 @@ def choose(goal: Holds, data: Data) -> list[Premise]:
     return [*premises, Premise("the statement, with that choice", Holds(_substituted(problem, values)))]
 
 
-def _facts(goal: Any, data: Data) -> tuple[Relation, ...]:
-    model = goal.setting.model
-    return tuple(
-        Relation(constant_from(model, f.left), f.op, constant_from(model, f.right)) for f in data["facts"]
-    )
+def _facts(setting: Setting, data: Data) -> tuple[Relation, ...]:
+    return tuple(fact.map(lambda side: constant_from(setting.model, side)) for fact in data["facts"])
 
 
 def named_constants(goal: Any, data: Data) -> list[Premise]:
     """Constants with these facts exist, since the given values have them. So they may be assumed."""
-    setting, facts = goal.setting, _facts(goal, data)
+    setting, facts = goal.setting, _facts(goal.setting, data)
     values = {name: constant_from(setting.model, value) for name, value in data["values"]}
     require_fresh(values, (goal, [*values.values()]))
     premises = defined(setting, *values.values())
@@ -119,16 +116,38 @@ def _fixed_parts(facts: tuple[Relation, ...], names: Mapping[Symbol, Expr]) -> l
     return parts
 
 
-def small_constant(goal: Any, data: Data) -> list[Premise]:
-    """Strict inequalities that are polynomial in e and true at e = 0 are true for some e > 0."""
-    name, facts = data["name"], _facts(goal, data)
+def _room(setting: Setting, goal: object, data: Data) -> tuple[tuple[Relation, ...], list[Premise]]:
+    name, facts = data["name"], _facts(setting, data)
     require_fresh([name], goal)
     require(all(fact.sense == ">" for fact in facts), "only a strict inequality has room")
-    premises = defined(goal.setting, *_fixed_parts(facts, {name: name}))
+    premises = defined(setting, *_fixed_parts(facts, {name: name}))
     for fact in facts:
-        premises += must("there is room", goal.setting, fact.gap.xreplace({name: sp.S.Zero}), ">")
-    named = replace(goal, setting=goal.setting.assuming(Relation(name, ">"), *facts))
+        premises += must("there is room", setting, fact.gap.xreplace({name: sp.S.Zero}), ">")
+    return (Relation(name, ">"), *facts), premises
+
+
+def small_constant(goal: Any, data: Data) -> list[Premise]:
+    """Strict inequalities that are polynomial in e and true at e = 0 are true for some e > 0."""
+    if isinstance(goal, Holds):
+        problem = dynamic_problem(goal)
+        facts, premises = _room(starts(problem), goal, data)
+        named = Holds(replace(problem, setting=problem.setting.assuming(*facts)))
+    else:
+        facts, premises = _room(goal.setting, goal, data)
+        named = replace(goal, setting=goal.setting.assuming(*facts))
     return [*premises, Premise("with a small constant", named)]
+
+
+def vanishing_slack(goal: Eventually, data: Data) -> list[Premise]:
+    """An upper bound that holds for every small e > 0, and is polynomial in e, holds at e = 0."""
+    setting, bound = goal.setting, goal.bound
+    require(bound.op == "<=", "only a weak upper bound passes to the limit")
+    facts, premises = _room(setting, goal, data)
+    value, name = constant_from(setting.model, data["value"]), data["name"]
+    premises += defined(setting, *_fixed_parts((Relation(value, ">"),), {name: name}))
+    limit = value.xreplace({name: sp.S.Zero})
+    premises += must("the bound in the limit", setting, limit, "<=", constant_from(setting.model, bound.value))
+    return [*premises, Premise("for each small constant", Eventually(setting.assuming(*facts), replace(bound, value=value)))]
 
 
 def capped_start(goal: Holds, data: Data) -> list[Premise]:
@@ -200,7 +219,8 @@ def initial_values(goal: Holds, data: Data) -> list[Premise]:
 RULES = (
     Rule("chosen_for_theorem", "a choice of the constants", Holds, choose),
     Rule("named_constants", "a choice of weights", PATH_GOALS, named_constants),
-    Rule("small_constant", "a small enough constant", PATH_GOALS, small_constant),
+    Rule("small_constant", "a small enough constant", (Holds, *PATH_GOALS), small_constant),
+    Rule("vanishing_slack", "a slack that tends to zero", Eventually, vanishing_slack),
     Rule("capped_start", "each start is bounded", Holds, capped_start),
     Rule("initial_values", "the start as parameters", Holds, initial_values),
 )

@@ -6,6 +6,7 @@ needs power <= 1, by Jensen's inequality. Almost surely, a state whose deviation
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import sympy as sp
@@ -18,35 +19,37 @@ from itocheck.proofs.checker.theorems.settings import (
     constant_from,
     defined,
     expression_from,
+    is_constant,
     must,
     noises,
     only_at,
     power_from,
-    states_in,
     variance,
 )
 from itocheck.proofs.evidence import Data, Premise, Rule, require
 from itocheck.proofs.statements import Bound
-from itocheck.symbolic.expansion import slope
 from itocheck.symbolic.generator import generator
-from itocheck.symbolic.nodes import Expr, Past, t
+from itocheck.symbolic.model import Model
+from itocheck.symbolic.nodes import Expr, Symbol, t
+
+
+def held_by(model: Model, gauges: Sequence[Expr]) -> tuple[Symbol, ...]:
+    """The states whose deviation from a constant, or its square, is among the gauges."""
+    bases = [gauge.base if gauge.is_Pow and gauge.exp == 2 else gauge for gauge in gauges]
+    return tuple(x for x in model.states if any(is_constant(model, base + s * x) for base in bases for s in (1, -1)))
 
 
 def _inputs(goal: Decay, data: Data) -> tuple[Expr, Slack, list[Premise]]:
     """A gauge that decays, the slack that estimates against it may use, and the premises for both."""
-    model, total, held, premises = goal.setting.model, sp.S.Zero, set(), []
+    gauges, premises = [], []
     for entry, index, power in data.get("inputs", ()):
         gauge, power = expression_from(entry), power_from(power)
         require(power <= 1 or not goal.mean, "a higher moment need not decay")
         if (gauge, power) != (goal.known[index], 1):
             premises.append(Premise(f"{gauge} decays", Order(goal.setting, gauge, goal.known[index], power)))
-        total += gauge
-        base = gauge.base if gauge.is_Pow and gauge.exp == 2 else gauge
-        for state in states_in(model, base) if len(states_in(model, base)) == 1 else ():
-            if not (goal.mean or base.has(Past, t)) and slope(base, state) in (1, -1):
-                held.add(state)
-    slack = Slack(tuple(state for state in model.states if state in held), Memory.FADING)
-    return total, slack, premises + _small_near_point(goal, total)
+        gauges.append(gauge)
+    total, held = sp.Add(*gauges), () if goal.mean else held_by(goal.setting.model, gauges)
+    return total, Slack(held, Memory.FADING), premises + _small_near_point(goal, total)
 
 
 def _small_near_point(goal: Decay, *functionals: Expr) -> list[Premise]:

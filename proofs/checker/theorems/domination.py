@@ -12,6 +12,7 @@ from itocheck.proofs.checker.theorems.memory import window
 from itocheck.proofs.checker.theorems.regularity import continuous
 from itocheck.proofs.checker.theorems.settings import (
     closure,
+    constant_and_rest,
     constant_from,
     defined,
     expression_from,
@@ -20,14 +21,11 @@ from itocheck.proofs.checker.theorems.settings import (
     is_pointwise,
     must,
     power_from,
-    require_fresh,
     whole,
 )
 from itocheck.proofs.evidence import Data, Premise, Rule, require
-from itocheck.proofs.goals import Holds, Problem, Setting
-from itocheck.proofs.statements import Pointwise
-from itocheck.symbolic.nodes import Expr, Int, Past, Symbol, outermost, t
-from itocheck.symbolic.relations import Condition, Relation
+from itocheck.proofs.goals import Setting
+from itocheck.symbolic.nodes import Expr, Int, Past, outermost, t
 
 ONE, ZERO = sp.S.One, sp.S.Zero
 
@@ -65,6 +63,40 @@ def margin(goal: Dominated, data: Data) -> list[Premise]:
         "the margin covers", setting, goal.reserve, sp.Add(*(m for _, m in terms)), Slack(goal.slack.held)
     )
     return [*premises, Premise("the bound, with its margin", rest), *covered]
+
+
+def quadratic_margin(goal: Dominated, data: Data) -> list[Premise]:
+    """If small + z' Q z <= C <large> and Q has positive leading minors, the margin is k |z|^2 (Sylvester)."""
+    setting = goal.setting
+    atoms = sp.Matrix([expression_from(atom) for atom in data["atoms"]])
+    form = sp.Matrix([[constant_from(setting.model, entry) for entry in row] for row in data["form"]])
+    require(form == form.T, "the form must be symmetric")
+    premises = defined(setting, *atoms, *form)
+    for minor in leading_minors(form):
+        premises += must("the form is positive definite", setting, minor, ">")
+    rest = replace(goal, small=goal.small + (atoms.T * form * atoms)[0], reserve=ZERO)
+    covered = bounded_by("the margin covers", setting, goal.reserve, atoms.dot(atoms), Slack(goal.slack.held))
+    return [*premises, Premise("the bound, with its margin", rest), *covered]
+
+
+def leading_minors(matrix: sp.Matrix) -> list[Expr]:
+    """Sums of products of the entries, with no division."""
+    names = {entry: sp.Dummy() for entry in matrix if not entry.is_Rational}
+    generic, back = matrix.applyfunc(lambda entry: names.get(entry, entry)), {v: k for k, v in names.items()}
+    sizes = range(1, matrix.rows + 1)
+    return [sp.expand(generic[:size, :size].det(method="berkowitz")).xreplace(back) for size in sizes]
+
+
+def reversed_margin(goal: Dominated, data: Data) -> list[Premise]:
+    """If k |small| <= large, then small <= C large."""
+    require(goal.reserve == 0, "the rule leaves no reserve")
+    return [Premise("the margin", Dominated(goal.setting, -goal.large, ZERO, goal.small, Slack(goal.slack.held)))]
+
+
+def through(goal: Dominated, data: Data) -> list[Premise]:
+    """It is enough to bound something larger."""
+    larger = expression_from(data["larger"])
+    return [*must("a simpler bound", goal.setting, goal.small, "<=", larger), Premise("its size", replace(goal, small=larger))]
 
 
 def young(goal: Dominated, data: Data) -> list[Premise]:
@@ -133,21 +165,6 @@ def _untimed(expression: Expr) -> bool:
     return not expression.xreplace({node: sp.Dummy() * node.lag for node in expression.atoms(Past)}).has(t)
 
 
-def chosen_bound(goal: Dominated, data: Data) -> list[Premise]:
-    """Leave the constants to be chosen: small <= C large - k reserve with k > 0 and reserve >= 0."""
-    scale, rate = data["names"]
-    require_fresh((scale, rate), goal)
-    require(scale != rate, "the two constants need two names")
-    relation = Relation(goal.small, "<=", scale * goal.large - rate * goal.reserve)
-    chosen: tuple[Symbol, ...] = tuple(name for name in (scale, rate) if relation.has(name))
-    choices = tuple(Condition(Relation(name, ">")) for name in chosen)
-    problem = Problem(goal.setting, Pointwise((relation,)), chosen=chosen, choices=choices)
-    return [
-        *must("the reserve's sign", goal.setting, goal.reserve, ">="),
-        Premise("the bound", Holds(problem)),
-    ]
-
-
 def order_by_sides(goal: Order, data: Data) -> list[Premise]:
     """For the power p/q, |f|^q <= C gauge^p: bound f^q, and also -f^q if q is odd."""
     p, q = goal.power.numerator, goal.power.denominator
@@ -185,10 +202,11 @@ def order_of_average(goal: Order, data: Data) -> list[Premise]:
 def gain_of_average(goal: Gain, data: Data) -> list[Premise]:
     """An average of readings f_i, with |f_j| <= c_j gauge for one j and |f_i| <= c_i for the others.
 
-    Its gain is the product of the c_i and of the measure's mass.
+    Its gain is the product of the c_i, of the measure's mass and of the size of its constant factor.
     """
     setting = whole(goal.setting)
-    spread = window(setting.model, goal.subject)
+    factor, moving = constant_and_rest(setting.model, goal.subject)
+    spread = window(setting.model, moving)
     bounds = [constant_from(setting.model, bound) for bound in data["bounds"]]
     require(is_pointwise(goal.gauge), "only a function of the present state can be averaged")
     require(data["carrier"] in range(len(bounds)), "one reading must carry the gauge")
@@ -202,14 +220,17 @@ def gain_of_average(goal: Gain, data: Data) -> list[Premise]:
             premises += must(f"the size of {reading}", setting, reading, "<=", bound * gauge)
         else:
             premises += must(f"the size of {reading}", setting, reading**2, "<=", bound**2 * gauge**2)
-    return premises + must("the gain", setting, spread.mass * sp.Mul(*bounds), "<=", goal.gain)
+    total = factor * spread.mass * sp.Mul(*bounds)
+    return premises + must("the gain", setting, total, "<=", goal.gain) + must("the gain", setting, -total, "<=", goal.gain)
 
 
 RULES = (
     Rule("direct_bound", "a bound with a given constant", Dominated, direct_bound),
     Rule("margin", "a bound with a margin", Dominated, margin),
+    Rule("quadratic_margin", "a positive definite margin", Dominated, quadratic_margin),
+    Rule("reversed_margin", "a margin, read as a bound", Dominated, reversed_margin),
+    Rule("larger_bound", "a larger quantity", Dominated, through),
     Rule("young_absorption", "Young's inequality", Dominated, young),
-    Rule("chosen_bound", "a bound with chosen constants", Dominated, chosen_bound),
     Rule("order_by_sides", "a bound on each side", Order, order_by_sides),
     Rule("order_of_average", "Jensen's inequality over the past", Order, order_of_average),
     Rule("gain_of_average", "the gain of a delayed term", Gain, gain_of_average),

@@ -4,11 +4,12 @@ by Fatou's lemma, so each theorem here asks that what it bounds from above be mo
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
 
 import sympy as sp
 
-from itocheck.proofs.checker.theorems.domination import bounded_by
+from itocheck.proofs.checker.theorems.domination import bounded_by, leading_minors
 from itocheck.proofs.checker.theorems.goals import (
     Along,
     Dominated,
@@ -154,6 +155,11 @@ def gronwall(goal: MeanCurve, data: Data) -> list[Premise]:
     return premises + _integrable_below(setting, subject)
 
 
+def both_sides(goal: MeanCurve, data: Data) -> list[Premise]:
+    """An equality is two bounds."""
+    return [Premise(label, replace(goal, op=op)) for label, op in (("from above", "<="), ("from below", ">="))]
+
+
 def _closed_system(
     setting: Setting, subject: Expr, data: Data
 ) -> tuple[list[Expr], sp.Matrix, sp.Matrix, list[Premise]]:
@@ -195,12 +201,12 @@ def hurwitz_conditions(matrix: sp.Matrix) -> Sequence[Expr]:
     These are Liénard and Chipart's: the coefficients, and every other Hurwitz determinant.
     """
     size = matrix.rows
-    entries = {sp.Dummy(): entry for entry in matrix if not entry.is_Rational}
-    names = {entry: name for name, entry in entries.items()}
-    coefficients = matrix.applyfunc(lambda entry: names.get(entry, entry)).charpoly().all_coeffs()
+    names = {entry: sp.Dummy() for entry in matrix if not entry.is_Rational}
+    generic = matrix.applyfunc(lambda entry: names.get(entry, entry)).charpoly().all_coeffs()
+    coefficients = [entry.xreplace({v: k for k, v in names.items()}) for entry in generic]
     table = sp.Matrix(size, size, lambda i, j: coefficients[k] if 0 <= (k := 2 * j - i + 1) <= size else 0)
-    minors = [table[:order, :order].det(method="berkowitz") for order in range(size - 1, 1, -2)]
-    return [sp.expand(part).xreplace(entries) for part in (*coefficients[1:], *minors)]
+    minors = leading_minors(table[: size - 1, : size - 1])
+    return [*coefficients[1:], *minors[size - 2 : 0 : -2]]
 
 
 def stationary_moments(goal: Eventually, data: Data) -> list[Premise]:
@@ -269,6 +275,7 @@ RULES = (
     Rule("linear_growth", "moments under linear growth", Moderate, linear_growth),
     Rule("moments", "bounds on each mean", Along, moments),
     Rule("dynkin_gronwall", "Dynkin's formula and Gronwall's lemma", MeanCurve, gronwall),
+    Rule("mean_sides", "each side", MeanCurve, both_sides),
     Rule("moment_equations", "closed moment equations", MeanCurve, moment_equations),
     Rule("stationary_moments", "stable moment equations", Eventually, stationary_moments),
     Rule("mean_limit", "Dynkin's formula and Gronwall's lemma, in the limit", Eventually, mean_limit),

@@ -10,7 +10,13 @@ from collections.abc import Iterable
 import sympy as sp
 
 from itocheck.proofs.checker.theorems.memory import window
-from itocheck.proofs.checker.theorems.settings import closure, guarded, has_bounded_memory, is_constant
+from itocheck.proofs.checker.theorems.settings import (
+    closure,
+    constant_and_rest,
+    guarded,
+    has_bounded_memory,
+    is_constant,
+)
 from itocheck.proofs.evidence import Premise
 from itocheck.proofs.goals import Setting
 from itocheck.symbolic.errors import Unsupported
@@ -55,7 +61,7 @@ def regularity_guards(model: Model, expression: Expr, steep: bool) -> list[Guard
             return visit(node.lower) + visit(node.upper) + inside
         found = []
         for term in sp.Add.make_args(normal_form(node, model)):
-            spread = window(model, sp.Mul(*(f for f in sp.Mul.make_args(term) if not is_constant(model, f))))
+            spread = window(model, constant_and_rest(model, term)[1])
             found += spread.guards
             found += [guard for part in spread.readings for guard in regularity_guards(model, part, steep)]
         return found

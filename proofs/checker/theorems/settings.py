@@ -56,6 +56,11 @@ def is_constant(model: Model, value: object) -> bool:
     return not any(e.free_symbols & moving or e.has(Past, Operator) for e in expressions_in(value))
 
 
+def constant_and_rest(model: Model, product: Expr) -> tuple[Expr, Expr]:
+    fixed, moving = sp.utilities.iterables.sift(sp.Mul.make_args(product), lambda f: is_constant(model, f), binary=True)
+    return sp.Mul(*fixed), sp.Mul(*moving)
+
+
 def is_autonomous(value: object) -> bool:
     """Whether t occurs only to date the past, at lags that do not depend on it."""
     return all(map(_is_autonomous, expressions_in(value)))

@@ -1,0 +1,78 @@
+"""Values for the constants that a dynamic claim lets its author choose."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import sympy as sp
+
+from itocheck.proofs.checker.theorems.settings import expressions_in, has_past, within
+from itocheck.proofs.evidence import Evidence
+from itocheck.proofs.goals import Holds, Problem, Setting
+from itocheck.proofs.search.theorems.long_run import estimates
+from itocheck.proofs.search.theorems.prover import Search, step
+from itocheck.proofs.search.theorems.regions import relaxation
+from itocheck.proofs.search.theorems.terms import present_part, simplified
+from itocheck.proofs.statements import LongRun, Moments
+from itocheck.symbolic.derivative import derivative
+from itocheck.symbolic.expansion import slope
+from itocheck.symbolic.generator import generator
+from itocheck.symbolic.nodes import Expr, Initial, Mean, Symbol, t
+from itocheck.symbolic.relations import Relation
+
+
+def _wishes(search: Search, problem: Problem, setting: Setting) -> Iterator[list[Relation]]:
+    """Pointwise relations in the chosen constants, from which the statement would follow."""
+    model, statement, hint = setting.model, problem.statement, search.hints.lyapunov
+    if not any(part.has(*problem.chosen) for part in expressions_in(statement)):
+        if hint is not None and hint.has(*problem.chosen):
+            rate = sp.Symbol("_margin", real=True)
+            yield [Relation(rate, ">"), Relation(generator(model, hint), "<=", -rate * present_part(hint))]
+            yield [Relation(generator(model, hint), "<=")]
+        yield []
+    elif isinstance(statement, Moments):
+        for relation in statement.relations:
+            for node in sorted(relation.gap.atoms(Mean), key=sp.default_sort_key)[:1]:
+                side, function = -slope(relation.gap, node), node.args[0]
+                curve = (relation.gap + side * node).xreplace({Initial(function): 0})
+                speeds = [slope(wave.args[0], t) for wave in relation.gap.atoms(sp.exp) if wave.has(t)]
+                rate = -speeds[0] if speeds else sp.S.Zero
+                source = simplified(model, derivative(curve, t) + rate * curve)
+                if not source.has(Initial, Mean):
+                    start = Relation(curve.xreplace({t: 0}), ">=")
+                    yield [Relation(side * (generator(model, function) + rate * function), "<=", source), start]
+    elif isinstance(statement, LongRun):
+        for bound in statement.bounds:
+            if bound.value.has(*problem.chosen) and not has_past(bound.subject) and not bound.subject.has(*problem.chosen):
+                if bound.of_mean and bound.kind == "exponent":
+                    yield [Relation(generator(model, bound.subject), bound.op, bound.value * bound.subject)]
+                elif bound.of_mean and (fit := relaxation(search, setting, bound.subject)):
+                    yield [Relation(fit[1], bound.op, bound.value)]
+                elif not bound.of_mean:
+                    turn = -1 if bound.op[0] == ">" and bound.kind != "exponent" else 1
+                    upper = bound if turn == 1 else replace(bound, subject=-bound.subject, op="<=")
+                    yield from ([Relation(turn * c, bound.op, bound.value)] for c in estimates(search, setting, upper))
+
+
+def _values(search: Search, problem: Problem) -> Iterator[dict[Symbol, Expr]]:
+    if set(problem.chosen) <= set(search.hints.values):
+        yield dict(search.hints.values)
+    setting = within(problem.setting, problem.setting.model.domain)
+    conditions = [choice.relation for choice in problem.choices]
+    for wish in _wishes(search, problem, setting):
+        helpers = sorted({name for r in wish for name in r.free_symbols if name.name == "_margin"}, key=str)
+        if found := search.constants(setting, [*problem.chosen, *helpers], [*conditions, *wish]):
+            yield found
+
+
+def choices(search: Search, goal: Holds) -> Iterator[Evidence]:
+    outer = search.hints
+    for values in _values(search, goal.problem):
+        hint = None if outer.lyapunov is None else outer.lyapunov.xreplace(values)
+        steps = tuple(relation.map(lambda side, at=values: side.xreplace(at)) for relation in outer.steps)  # type: ignore[misc]
+        search.hints = replace(outer, lyapunov=hint, steps=steps)
+        try:
+            yield step("chosen_for_theorem", values=tuple((name, values[name]) for name in goal.problem.chosen))
+        finally:
+            search.hints = outer

@@ -1,0 +1,169 @@
+"""The strategy for exponential decay: the given V, or one block of states after another."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from fractions import Fraction
+
+import sympy as sp
+
+from itocheck.proofs.checker.theorems.decay import held_by
+from itocheck.proofs.checker.theorems.goals import Decay, Memory, Order, Slack
+from itocheck.proofs.checker.theorems.settings import is_constant, is_pointwise, states_in, within
+from itocheck.proofs.evidence import Evidence, Goal
+from itocheck.proofs.goals import Obligation, Setting
+from itocheck.proofs.search.theorems.comparison import Inputs, comparisons
+from itocheck.proofs.search.theorems.estimates import degrees
+from itocheck.proofs.search.theorems.extremes import positive, sign, typical
+from itocheck.proofs.search.theorems.families import linear_part, lyapunov_form
+from itocheck.proofs.search.theorems.margins import fresh
+from itocheck.proofs.search.theorems.prover import Search, step
+from itocheck.proofs.search.theorems.regions import absorbing
+from itocheck.proofs.search.theorems.terms import centred, in_order, present_part, reach, terms_of
+from itocheck.symbolic.nodes import Expr, Past, Symbol
+from itocheck.symbolic.relations import Condition, Relation
+
+
+def _inputs(search: Search, goal: Decay, order: int) -> Inputs:
+    """The deviations that the known quantities bound, each to this power."""
+    setting, model, found = goal.setting, goal.setting.model, {}
+    for index, gauge in enumerate(goal.known):
+        for state in in_order(model, states_in(model, gauge).intersection(search.centre).difference(found)):
+            deviation = state - search.centre[state]
+            side = sign(search, setting, deviation)
+            size = deviation**2 if order == 2 or side is None else side * deviation
+            powers = [p * (1 + size.is_Pow) for p in degrees(model, gauge, state, centred(search.centre))]
+            for power in dict.fromkeys(min(p, Fraction(1)) if goal.mean else p for p in (*powers, Fraction(1))):
+                if size == gauge and power == 1 or search.settle(Order(setting, size, gauge, power)):
+                    found[state] = (size, index, power)
+                    break
+    gauges = [size for size, _, _ in found.values()]
+    slack = Slack(() if goal.mean else held_by(model, gauges), Memory.FADING)
+    return Inputs(tuple(found), tuple(found.values()), sp.Add(*gauges), slack)
+
+
+def _conclusions(search: Search, goal: Decay) -> Iterator[Evidence]:
+    model = goal.setting.model
+    if not goal.known:
+        return
+    if goal.subject in goal.known:
+        yield step("decay_follows", inputs=((goal.subject, goal.known.index(goal.subject), 1),))
+    degree = min((term.degree for term in terms_of(model, goal.subject, centred(search.centre))), default=2)
+    for order in (2, 1) if degree > 1 else (1,):
+        if states_in(model, goal.subject) <= set((inputs := _inputs(search, goal, order)).states):
+            yield step("decay_follows", inputs=inputs.triples)
+    if states_in(model, goal.subject) <= states_in(model, goal.known[-1]):
+        for power in (Fraction(1), Fraction(1, 2), *(() if goal.mean else (Fraction(2),))):
+            yield step("decay_follows", inputs=((goal.subject, len(goal.known) - 1, power),))
+
+
+def _hinted(search: Search, goal: Decay, function: Expr) -> Iterator[Evidence]:
+    setting, model = goal.setting, goal.setting.model
+    if isinstance(function, sp.log):
+        return
+    states = in_order(model, states_in(model, present_part(function)).intersection(search.centre))
+    terms = terms_of(model, present_part(function), centred(search.centre))
+    lowest = {x: min((term.degree for term in terms if states_in(model, term.monomial) == {x}), default=2) for x in states}
+    sides = {x: sign(search, setting, x - search.centre[x]) for x in states}
+    gauge = sp.Add(*(((sides[x] or 1) * (x - search.centre[x])) ** lowest[x] for x in states))
+    if not function.has(Past):
+        yield step("krasovskii", V=function, gauge=function)
+    if states and all(term.atoms for term in terms) and not function.has(sp.log):
+        yield step("krasovskii", V=function, gauge=gauge)
+        if function.has(Past):
+            yield step("krasovskii", V=function, gauge=present_part(function))
+            yield step("krasovskii", V=function, gauge=gauge, neutral=True)
+    if not function.has(Past) and not goal.mean and model.noises:
+        yield step("small_power", V=function, positive=positive(search, setting, function))
+
+
+def _blocks(search: Search, goal: Decay, left: Sequence[Symbol]) -> list[tuple[Symbol, ...]]:
+    """The smallest sets of states whose linearised equations read no other state that is left."""
+    model = goal.setting.model
+    reads = {}
+    for state in left:
+        index = model.states.index(state)
+        parts = [linear_part(model, entry, search.centre) for entry in (model.drift[index], *model.diffusion[index])]
+        own = model.drift[index] if parts[0] is None else [sp.expand(part) for part in parts if part is not None]
+        reads[state] = {state} | states_in(model, own).intersection(left)
+    for _ in left:
+        reads = {state: set().union(*(reads[other] for other in read)) for state, read in reads.items()}
+    linear = [in_order(model, read) for read in reads.values() if all(reads[other] == read for other in read)]
+    coupled = sorted((tuple(x for x in reach(model, block) if x in left) for block in linear), key=len)
+    return list(dict.fromkeys([*linear, *coupled, tuple(left)]))
+
+
+def _stages(search: Search, goal: Decay, block: Sequence[Symbol]) -> Iterator[Evidence]:
+    setting, model = goal.setting, goal.setting.model
+    deviations = [state - search.centre[state] for state in block]
+    unbounded = goal.mean and not all(search.settle(Order(setting, z, sp.S.One)) for z in deviations)
+    linear = all(term.degree == 1 for term in terms_of(model, goal.subject, centred(search.centre)))
+    for order in (2, 1) if unbounded and not linear else (1, 2):
+        if order == 2 or not unbounded or linear:
+            yield from comparisons(search, goal, block, order, _inputs(search, goal, order))
+    squares = sp.Add(*(z**2 for z in deviations))
+    if len(block) > 1 and (form := lyapunov_form(model, block, search.centre)) is not None:
+        for side in (1, -1):
+            if all(value(side * form.xreplace(dict.fromkeys(block, sp.S.Zero) | {x: search.centre[x] + int(x == block[0]) for x in block})) > 0 for value in typical(search, setting)[:1]) or search.lenient:
+                yield step("krasovskii", V=side * form, gauge=squares, inputs=_inputs(search, goal, 2).triples)
+    if goal.mean or not model.noises:
+        return
+    side = sign(search, setting, deviations[0]) if len(block) == 1 else None
+    function = side * deviations[0] if side else squares
+    yield step("small_power", V=function, positive=positive(search, setting, function))
+    if not goal.point and goal.subject != function and search.lenient is None:
+        yield step("negative_exponent", gauge=function)
+
+
+def decay(search: Search, goal: Decay) -> Iterator[Evidence]:
+    model = goal.setting.model
+    yield from _conclusions(search, goal)
+    if not goal.known:
+        hint = search.hints.lyapunov
+        for function in () if hint is None or is_constant(model, hint) else (hint,):
+            for proposal in _hinted(search, goal, function):
+                yield proposal
+                if search.only_the_rest_failed():
+                    break
+    covered = _inputs(search, goal, 2).states + _inputs(search, goal, 1).states
+    left = [x for x in reach(model, states_in(model, goal.subject)) if x not in covered and x in search.centre]
+    for block in _blocks(search, goal, left) if left and len(goal.known) <= len(model.states) else ():
+        for proposal in _stages(search, goal, block):
+            yield proposal
+            if search.only_the_rest_failed():
+                return
+    if not goal.known:
+        if not goal.subject.has(Past) and (side := sign(search, goal.setting, goal.subject)):
+            yield step("krasovskii", V=side * goal.subject, gauge=side * goal.subject)
+        if not (goal.mean or goal.point):
+            yield from restarts(search, goal)
+
+
+def with_room(search: Search, goal: Goal, name: Symbol, build: Callable[[tuple[Relation, ...]], Goal]) -> list[Relation] | None:
+    """The thresholds, polynomial in a small constant, under which the goal that `build` makes has a proof."""
+
+    def has_room(obligation: Obligation) -> bool:
+        gap = obligation.relation.gap
+        return gap.has(name) and search.holds(obligation.setting, gap.xreplace({name: sp.S.Zero}), ">")
+
+    outline = search.thresholds(build((Relation(name, ">"),)), has_room)
+    return None if outline is None else [Relation(fact.gap, ">") for fact in outline[1]]
+
+
+def cut(setting: Setting, function: Expr, level: Expr) -> Setting:
+    return within(setting, (*setting.model.domain, Condition(Relation(function, "<", level))))
+
+
+def restarts(search: Search, goal: Goal) -> Iterator[Evidence]:
+    """Wait until a total that has no noise is just above its limit."""
+    setting: Setting = goal.setting  # type: ignore[attr-defined]
+    totals = absorbing(search, setting)
+    slack = next((c.relation.gap for c in setting.given if str(c.relation.gap).startswith("_slack")), None)
+    if totals and slack is not None and slack.is_Symbol:
+        yield step("absorbing_set", function=totals[0][0], level=totals[0][1] + slack)
+    elif totals and is_pointwise(totals[0][0]):
+        name = fresh(goal, "slack")
+        facts = with_room(search, goal, name, lambda room: replace(goal, setting=setting.assuming(*room)))  # type: ignore[type-var]
+        if facts is not None:
+            yield step("small_constant", name=name, facts=tuple(facts))

@@ -1,0 +1,270 @@
+"""Strategies for estimates up to a constant: term by term, with Young's and Jensen's inequalities."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from itertools import product
+
+import sympy as sp
+
+from itocheck.proofs.checker.theorems.goals import Dominated, Gain, Order, Slack
+from itocheck.proofs.checker.theorems.memory import window
+from itocheck.proofs.checker.theorems.regularity import continuous
+from itocheck.proofs.checker.theorems.settings import (
+    closure,
+    constant_and_rest,
+    is_constant,
+    is_pointwise,
+    states_in,
+    whole,
+)
+from itocheck.proofs.evidence import Evidence
+from itocheck.proofs.goals import Setting
+from itocheck.proofs.search.theorems.extremes import (
+    bounds_on,
+    largest_size,
+    sign,
+    sign_of_term,
+    size,
+    supremum,
+)
+from itocheck.proofs.search.theorems.margins import charts, margins
+from itocheck.proofs.search.theorems.prover import Search, step
+from itocheck.proofs.search.theorems.terms import Chart, Term, is_affine, terms_of, total
+from itocheck.symbolic.errors import Unsupported
+from itocheck.symbolic.model import Model
+from itocheck.symbolic.nodes import Expr, Int, Past, t
+
+ONE = sp.S.One
+# A factor of a term in Young's inequality: what it is, what bounds it, and to which power.
+Factor = tuple[Expr, str, Fraction]
+
+
+def dominated(search: Search, goal: Dominated) -> Iterator[Evidence]:
+    setting, model = goal.setting, goal.setting.model
+    if goal.reserve != 0 and goal.large == 0:
+        yield from margins(search, goal)
+        return
+    if goal.reserve == 0:
+        plain = goal.large != 0 and len(terms_of(model, goal.small)) == 1
+        scale = int(plain and sign_of_term(search, setting, terms_of(model, goal.small)[0]) != -1)
+        if goal.large == 0 or plain:
+            yield step("direct_bound", scale=sp.Integer(scale))
+        if goal.large == 0:
+            return
+        if goal.small == goal.large:
+            yield step("direct_bound", scale=ONE)
+        yield from _scaled(search, goal)
+    yield from _without_logarithms(search, goal)
+    for chart in charts(search, goal):
+        yield from _absorptions(search, goal, chart)
+    if goal.reserve != 0:
+        yield from margins(search, goal)
+        return
+    for scale in (0, 1):
+        yield step("direct_bound", scale=sp.Integer(scale))
+    if not goal.small.has(Past) and not is_constant(model, goal.large) and sign(search, setting, goal.small) == 1:
+        yield step("reversed_margin")
+    if is_pointwise((goal.small, goal.large)) and len(states_in(model, (goal.small, goal.large))) == 1:
+        ratio = goal.small / goal.large
+        best = supremum(search, setting, ratio, lambda c: search.holds(setting, goal.small, "<=", c * goal.large))
+        if best is not None:
+            yield step("direct_bound", scale=best)
+
+
+def _scaled(search: Search, goal: Dominated) -> Iterator[Evidence]:
+    """One term, against the like term of the gauge."""
+    model = goal.setting.model
+    for chart in charts(search, goal):
+        terms = terms_of(model, goal.small, chart)
+        for like in terms_of(model, goal.large, chart) if len(terms) == 1 else ():
+            if like.atoms == terms[0].atoms:
+                yield step("direct_bound", scale=terms[0].coefficient / like.coefficient)
+
+
+def _without_logarithms(search: Search, goal: Dominated) -> Iterator[Evidence]:
+    """log u <= u, and -log u <= 1/u."""
+    larger, changed = [], False
+    for term in terms_of(goal.setting.model, goal.small) if goal.small.has(sp.log) else ():
+        side = sign(search, goal.setting, term.coefficient) if isinstance(term.monomial, sp.log) else None
+        larger.append(side * term.coefficient * term.monomial.args[0] ** side if side else term.value)
+        changed |= bool(side)
+    if changed:
+        yield step("larger_bound", larger=sp.Add(*larger))
+
+
+def degrees(model: Model, gauge: Expr, subject: Expr, chart: Chart = ()) -> list[Fraction]:
+    """The powers of the gauge that may bound the subject, were it linear."""
+    states = states_in(model, subject)
+    related = [term for term in terms_of(model, gauge, chart) if states & states_in(model, term.monomial)]
+    return [Fraction(1, d) for d in sorted({term.degree for term in related if not term.monomial.has(Past)})]
+
+
+def powers_to_try(model: Model, gauge: Expr, subject: Expr, chart: Chart = ()) -> list[Fraction]:
+    """Also for a subject of higher degree, such as a root or an integral of a square."""
+    if subject.has(Past):
+        try:
+            readings = window(model, subject).readings
+        except Unsupported:
+            return []
+        options = [[Fraction(0), *powers_to_try(model, gauge, reading, chart)] for reading in readings]
+        return sorted({total for shares in product(*options) if 0 < (total := sum(shares, Fraction(0))) <= 1})
+    own = {Fraction(1)}
+    if subject.is_Pow and subject.exp.is_Rational and subject.exp > 0:
+        own = {Fraction(subject.exp.p, subject.exp.q)}
+    elif subject.is_Mul or subject.is_Add:
+        own |= {Fraction(term.degree) for term in terms_of(model, subject, chart) if term.degree}
+    found = {degree * share for degree in own for share in degrees(model, gauge, subject, chart)}
+    return sorted(found | ({Fraction(1)} if gauge.has(subject) and not is_affine(model, subject) else set()))
+
+
+@dataclass(frozen=True)
+class _Absorber:
+    """Finds, for a term, bounds on its factors whose orders add up as Young's inequality needs."""
+
+    search: Search
+    setting: Setting
+    large: Expr
+    reserve: Expr
+    slack: Slack
+    chart: Chart
+
+    def is_coefficient(self, atom: Expr) -> bool:
+        model, held = self.setting.model, set(self.slack.held)
+        loose = [node for node in atom.atoms(Past) if node.state not in held]
+        if (atom.free_symbols - held) & set(model.states) or (loose and (not self.slack.steps or atom.has(Int))):
+            return False
+        if t not in held and atom.xreplace(dict.fromkeys(atom.atoms(Past), sp.Dummy())).has(t):
+            return False
+        return self.search.accepts(continuous(closure(self.setting, curved=set(model.states) <= held), atom))
+
+    def bounds(self, atom: Expr, kind: str, power: Fraction) -> bool:
+        if kind == "coefficient":
+            return self.is_coefficient(atom)
+        gauge = {"large": self.large, "reserve": self.reserve, "bounded": ONE}[kind]
+        slack = Slack(self.slack.held) if kind == "reserve" else self.slack
+        return (atom, power) == (gauge, 1) or bool(self.search.settle(Order(self.setting, atom, gauge, power, slack)))
+
+    def options(self, atom: Expr) -> list[tuple[str, Fraction]]:
+        model = self.setting.model
+        found = [("large", p) for p in powers_to_try(model, self.large, atom, self.chart)]
+        found += [] if atom.has(Past) else [("reserve", p) for p in powers_to_try(model, self.reserve, atom, self.chart)]
+        found.append(("coefficient", Fraction(0)))
+        return found + ([] if is_affine(model, atom) or isinstance(atom, Past) else [("bounded", Fraction(1))])
+
+    def absorb(self, term: Term, spare: bool) -> tuple[Expr, tuple[Factor, ...]] | None:
+        """Without `spare`, the term must not draw on the reserve."""
+        whole_term = ((term.monomial, 1),)
+        nonlinear = len(term.atoms) > 1 or term.degree > 1
+        smooth = all(is_affine(self.setting.model, atom) for atom, _ in term.atoms)
+        for atoms in (term.atoms, *((whole_term,) if nonlinear and not smooth and is_pointwise(term.monomial) else ())):
+            slots = [atom for atom, power in atoms for _ in range(power)]
+            if (chosen := self._fill(slots, Fraction(0), Fraction(0), spare, set())) is not None:
+                fixed = sp.Mul(term.coefficient, *(atom for atom, kind, _ in chosen if kind == "coefficient"))
+                return fixed, tuple(factor for factor in chosen if factor[1] != "coefficient")
+        return None
+
+    def _fill(
+        self, slots: Sequence[Expr], large: Fraction, reserve: Fraction, spare: bool, dead: set[object]
+    ) -> list[Factor] | None:
+        if large + reserve > 1 or reserve == 1 or (key := (len(slots), large, reserve)) in dead:
+            return None
+        if not slots:
+            if (missing := 1 - large - reserve) == 0:
+                return []
+            floor = any(not term.atoms for term in terms_of(self.setting.model, self.large, self.chart))
+            return [(ONE, "large", missing)] if floor and self.bounds(ONE, "large", missing) else None
+        options = self.options(slots[0])
+        for kind, power in options[::-1] if is_constant(self.setting.model, self.large) else options:
+            if kind == "reserve" and not spare:
+                continue
+            sums = large + power * (kind == "large"), reserve + power * (kind == "reserve")
+            if sum(sums) <= 1 and self.bounds(slots[0], kind, power):
+                rest = self._fill(slots[1:], *sums, spare, dead)
+                if rest is not None:
+                    return [(slots[0], kind, power), *rest]
+        dead.add(key)
+        return None
+
+
+def _absorptions(search: Search, goal: Dominated, chart: Chart) -> Iterator[Evidence]:
+    setting, model = goal.setting, goal.setting.model
+    terms = terms_of(model, goal.small, chart)
+    bounds = bounds_on(search, setting, states_in(model, goal.small).difference(goal.slack.held))
+    slack = replace(goal.slack, held=(*goal.slack.held, *(state for state, *_ in bounds)))
+    absorber = _Absorber(search, setting, goal.large, goal.reserve, slack, chart)
+    harmless = [term for term in terms if sign_of_term(search, setting, term) == -1]
+    absorbed = {term: absorber.absorb(term, goal.reserve != 0) for term in terms if term not in harmless}
+
+    def proposal(reserve: Expr) -> Iterator[Evidence]:
+        if taken := tuple(part for part in absorbed.values() if part):
+            read = states_in(model, taken)
+            yield step("young_absorption", terms=taken, reserve=reserve, bounds=tuple(b for b in bounds if b[0] in read))
+
+    left = [term for term, part in absorbed.items() if part is None]
+    if left and goal.reserve == 0:
+        # Negative terms of higher order can pay for the others.
+        strong = [term for term in harmless if not term.monomial.has(Past) and not absorber.absorb(term, False)]
+        if not strong:
+            return
+        yield from proposal(sp.S.Zero)
+        reserve = total(replace(term, coefficient=sp.Integer(sign(search, setting, term.monomial) or 1)) for term in strong)
+        absorbed |= {term: replace(absorber, reserve=reserve).absorb(term, True) for term in left}
+        if any(absorbed[term] for term in left):
+            yield from proposal(reserve)
+    else:
+        yield from proposal(sp.S.Zero)
+
+
+def order(search: Search, goal: Order) -> Iterator[Evidence]:
+    model = goal.setting.model
+    averaged = goal.subject.has(Past) and (goal.slack.memory or is_constant(model, goal.gauge))
+    if not (averaged and (isinstance(goal.subject, Int) or not goal.subject.has(Int, *model.states))):
+        yield step("order_by_sides")
+        return
+    try:
+        readings = window(model, goal.subject).readings
+    except Unsupported:
+        yield step("order_by_sides")
+        return
+    if is_constant(model, goal.gauge):
+        yield step("order_of_average", powers=(goal.power, *[0] * (len(readings) - 1)))
+        return
+    options = [
+        [*{p for chart in charts(search, goal) for p in powers_to_try(model, goal.gauge, reading, chart)}, 0]
+        for reading in readings
+    ]
+    for powers in sorted(product(*options)):
+        if sum(powers) == goal.power:
+            yield step("order_of_average", powers=powers)
+
+
+def gain_plan(search: Search, setting: Setting, term: Expr, gauge: Expr) -> tuple[Expr, Evidence] | None:
+    """The gain of a term on a coordinate, and the step that shows it."""
+    setting, model = whole(setting), setting.model
+    factor, moving = constant_and_rest(model, term)
+    try:
+        spread = window(model, moving)
+    except Unsupported:
+        return None
+    for carrier, reading in enumerate(spread.readings):
+        if not states_in(model, reading) & states_in(model, gauge):
+            continue
+        bounds = []
+        for index, other in enumerate(spread.readings):
+            bounds.append(largest_size(search, setting, other, gauge if index == carrier else ONE))
+            if bounds[-1] is None:
+                break
+        else:
+            signed = all(sign(search, setting, part) == 1 for part in (*spread.readings, gauge))
+            mass = total(terms_of(model, spread.mass))
+            gain = size(search, setting, factor) * mass * sp.Mul(*bounds)
+            return gain, step("gain_of_average", carrier=carrier, bounds=tuple(bounds), signed=signed)
+    return None
+
+
+def gain(search: Search, goal: Gain) -> Iterator[Evidence]:
+    if plan := gain_plan(search, goal.setting, goal.subject, goal.gauge):
+        yield plan[1]

@@ -1,0 +1,266 @@
+"""Signs, ranges and suprema, as formulas in the parameters. Each is guessed, and then proved."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from itertools import islice, product
+
+import sympy as sp
+
+from itocheck.proofs.checker.theorems.settings import degree_of, is_constant, states_in, whole, within
+from itocheck.proofs.goals import Setting
+from itocheck.proofs.search.theorems.prover import Search
+from itocheck.proofs.search.theorems.terms import Term, in_order, terms_of, tidy_constant, value_at
+from itocheck.proofs.search.witness import sample
+from itocheck.symbolic.derivative import derivative
+from itocheck.symbolic.errors import InputError
+from itocheck.symbolic.expansion import slope
+from itocheck.symbolic.model import FunctionClass, Model
+from itocheck.symbolic.nodes import Call, Expr, Int, Past, Symbol, t
+from itocheck.symbolic.signs import is_undefined, surely_nonnegative, surely_positive
+
+MOST_CORNERS, MOST_GUESSES = 64, 6
+
+
+def sign(search: Search, setting: Setting, expression: Expr) -> int | None:
+    """1 if the expression is never negative, -1 if it is never positive."""
+    if expression.is_Rational:
+        return 1 if expression >= 0 else -1
+    if expression.is_Pow and expression.exp.is_Integer:
+        return 1 if expression.exp.is_even else sign(search, setting, expression.base)
+    if expression.is_Mul:
+        signs = [sign(search, setting, factor) for factor in expression.args]
+        if None not in signs:
+            return -1 if signs.count(-1) % 2 else 1
+        if signs.count(None) == 1:
+            return None
+    for side in (1, -1):
+        if surely_nonnegative(side * expression, setting.hypotheses):
+            return side
+    return next((side for side in (1, -1) if search.holds(setting, side * expression, ">=")), None)
+
+
+def sign_of_term(search: Search, setting: Setting, term: Term) -> int | None:
+    signs = [sign(search, setting, atom) for atom, power in term.atoms if power % 2]
+    signs += [] if None in signs else [sign(search, setting, term.coefficient)]
+    return None if None in signs else -1 if signs.count(-1) % 2 else 1
+
+
+def positive(search: Search, setting: Setting, expression: Expr) -> bool:
+    return surely_positive(expression, setting.hypotheses) or search.holds(setting, expression, ">")
+
+
+def size(search: Search, setting: Setting, expression: Expr) -> Expr:
+    """The absolute value, without bars where the sign is known."""
+    factors = sp.Mul.make_args(expression)
+    return sp.Mul(*(side * f if (side := sign(search, setting, f)) else sp.Abs(f) for f in factors))
+
+
+def typical(search: Search, setting: Setting) -> list[Callable[[Expr], float]]:
+    """Ways to value a constant at a few admissible points. What a sample leaves open counts as 1/2."""
+
+    def valuer(values: dict[Symbol, Expr]) -> Callable[[Expr], float]:
+        def value(constant: Expr) -> float:
+            number = constant.xreplace(dict.fromkeys(constant.atoms(Int, Call), sp.S.Half)).xreplace(values)
+            try:
+                return float(number.xreplace(dict.fromkeys(number.free_symbols, sp.S.Half)))
+            except (TypeError, AttributeError):
+                return float(number) if isinstance(number, int | float) else float("nan")
+
+        return value
+
+    def points() -> list[Callable[[Expr], float]]:
+        free = any(c.relation.free_symbols - set(setting.model.states) for c in setting.hypotheses)
+        found = sample(whole(setting), 3, search.budget.share(0.2, 2), moderate=True) if free else []
+        return [valuer(dict(point.values)) for point in found] or [valuer({})]
+
+    return search.remember(("typical", whole(setting)), points)
+
+
+def interval(search: Search, setting: Setting, state: Symbol) -> tuple[Expr | None, Expr | None]:
+    """Constants between which the state stays, as far as the faces show."""
+    setting = whole(setting)
+
+    def end(side: int) -> Expr | None:
+        guesses = []
+        for face in setting.model.domain:
+            gap, degree = face.relation.gap, degree_of(setting.model, face)
+            if degree and gap.has(state):
+                rest = gap.xreplace(dict.fromkeys(setting.model.states, sp.S.Zero))
+                along = slope(gap, state) if degree == 1 else None
+                if along is None:
+                    guesses += [side * sp.sqrt(rest), side * (1 + rest**2)] if rest != 0 else []
+                elif face.relation.sense == "==" or sign(search, setting, along) == -side:
+                    guesses.append(-rest / along)
+        guesses = ascending(search, setting, [side * guess for guess in guesses if not is_undefined(guess)])
+        return next((side * g for g in guesses if search.holds(setting, side * state, "<=", g)), None)
+
+    return search.remember(("interval", setting, state), lambda: (end(-1), end(1)))
+
+
+def bounds_on(search: Search, setting: Setting, states: Iterable[Symbol]) -> tuple[tuple[Symbol, Expr, Expr], ...]:
+    """The states that are bounded on both sides, each with its bounds."""
+    ranges = ((state, *interval(search, setting, state)) for state in in_order(setting.model, states))
+    return tuple((state, low, high) for state, low, high in ranges if low is not None and high is not None)
+
+
+def ascending(search: Search, setting: Setting, constants: Iterable[Expr]) -> list[Expr]:
+    distinct = list(dict.fromkeys(constants))
+    if len(distinct) < 2:
+        return distinct
+    value = typical(search, setting)[0]
+    return sorted(distinct, key=lambda c: number if (number := value(c)) == number else float("inf"))
+
+
+def envelopes(function: FunctionClass) -> list[Expr]:
+    """The functions on which one of the class's inequalities is tight."""
+    found, unknown = [], sp.Dummy(real=True)
+    for condition in function.assume:
+        gap = condition.relation.gap
+        own = [node for node in gap.atoms(Call) if node.args == function.variables]
+        variants = [gap.xreplace(dict.fromkeys(own, unknown))] if own else []
+        for kind in (sp.Min, sp.Max, sp.Abs):
+            for _ in range(3):
+                nodes = [(v, sorted(v.atoms(kind), key=sp.default_sort_key)[:1]) for v in variants]
+                variants = [v.xreplace({n[0]: a}) if n else v for v, n in nodes for a in (n[0].args if n else (0,))]
+        for variant in variants:
+            top = sp.numer(sp.together(variant))
+            if top.is_polynomial(unknown) and sp.degree(top, unknown) in (1, 2):
+                roots = sp.roots(sp.Poly(top, unknown))
+                found += [root.replace(sp.Abs, lambda inner: inner) for root in roots if not root.has(Call, sp.I)]
+    return sorted(set(found), key=sp.default_sort_key)
+
+
+def concrete(model: Model, expression: Expr) -> list[Expr]:
+    """The expression with each abstract function replaced by one of its envelopes."""
+    variants = [expression]
+    for function in model.functions:
+        if any(node.name == function.name and not is_constant(model, node) for node in expression.atoms(Call)):
+            variants = [_with(variant, function, body) for variant in variants for body in envelopes(function)]
+    return [variant for variant in variants[:16] if not is_undefined(variant)]
+
+
+def _with(expression: Expr, function: FunctionClass, body: Expr) -> Expr:
+    return expression.replace(
+        lambda node: isinstance(node, Call) and node.name == function.name,
+        lambda node: body.xreplace(dict(zip(function.variables, node.args, strict=True))),
+    )
+
+
+def _limit(model: Model, expression: Expr, values: dict[Symbol, Expr]) -> Expr | None:
+    """At a corner that may lie at infinity, or at a removable singularity."""
+    finite = {state: value for state, value in values.items() if not value.is_infinite}
+    result = value_at(model, expression, finite)
+    if result is not None and is_constant(model, result):
+        return result
+    result = expression.xreplace({node: node.state for node in expression.atoms(Past)})
+    for state, value in sorted(values.items(), key=lambda item: bool(item[1].is_infinite)):
+        if not result.has(state):
+            continue
+        top, bottom = sp.fraction(sp.cancel(result) if result.is_rational_function(state) else sp.together(result))
+        if not value.is_infinite:
+            with suppress(InputError):
+                if bottom.xreplace({state: value}) == 0 and top.xreplace({state: value}) == 0:
+                    top, bottom = derivative(top, state), derivative(bottom, state)
+            result = top.xreplace({state: value}) / bottom.xreplace({state: value})
+        elif top.is_polynomial(state) and bottom.is_polynomial(state):
+            upper, lower = sp.Poly(top, state), sp.Poly(bottom, state)
+            if upper.degree() > lower.degree():
+                return None
+            result = upper.LC() / lower.LC() if upper.degree() == lower.degree() else sp.S.Zero
+        else:
+            waves = {n: sp.sign(value) for n in result.atoms(sp.tanh, sp.sin, sp.cos) if n.has(state)}
+            result = result.xreplace(waves | {n: sp.S.Zero for n in result.atoms(sp.exp) if n.has(state)})
+            if result.has(state):
+                return None
+        if is_undefined(result):
+            return None
+    return value_at(model, result, {}) if is_constant(model, result) or result.has(Int) else None
+
+
+def _stationary(expression: Expr, state: Symbol) -> list[Expr]:
+    """Values at the roots of the derivative, where they are rational in the parameters."""
+    if expression.has(Past) or not expression.is_rational_function(state):
+        return []
+    square = sp.Dummy(positive=True)
+    even = sp.expand(expression).xreplace({state: sp.sqrt(square)})
+    if even.is_rational_function(square):
+        expression, state = even, square
+    found = []
+    for factor, _ in sp.factor_list(sp.numer(sp.together(expression.diff(state))), state)[1]:
+        if sp.degree(factor, state) == 1:
+            along, rest = sp.Poly(factor, state).all_coeffs()
+            found.append(expression.xreplace({state: -rest / along}))
+    return [value for value in found if not is_undefined(value)]
+
+
+def guesses(search: Search, setting: Setting, expression: Expr) -> list[Expr]:
+    """Constants among which the supremum may be, least first."""
+    model = setting.model
+    if is_constant(model, expression):
+        return [expression]
+    states = in_order(model, states_in(model, expression))
+    ends = []
+    for state in states:
+        low, high = interval(search, setting, state)
+        middle = [search.centre[state]] if state in search.centre else [sp.S.Zero] if low is None else []
+        ends.append(list(dict.fromkeys([*middle, -sp.oo if low is None else low, sp.oo if high is None else high])))
+    found = []
+    for variant in concrete(model, expression):
+        waves = sorted((n for n in variant.atoms(sp.sin, sp.cos, sp.tanh) if _is_timed(n)), key=sp.default_sort_key)
+        for signs in product((sp.S.One, -sp.S.One), repeat=len(waves[:3])):
+            fixed = variant.xreplace(dict(zip(waves, signs, strict=False)))
+            fixed = fixed.xreplace({t: 0}) if not fixed.has(Past) else fixed
+            peaks = [fixed]
+            for state in states[:3]:
+                peaks += [sp.factor(value) for peak in peaks for value in _stationary(peak, state)]
+            corners = [dict(zip(states, c, strict=True)) for c in islice(product(*ends), MOST_CORNERS)]
+            found += [_limit(model, peak, corner) for peak in peaks for corner in corners]
+    constants = dict.fromkeys(value for value in found if value is not None and is_constant(model, value))
+    return ascending(search, setting, map(tidy_constant, constants))
+
+
+def _is_timed(node: Expr) -> bool:
+    return node.has(t) and not node.has(Past)
+
+
+def supremum(search: Search, setting: Setting, ratio: Expr, test: Callable[[Expr], bool] | None = None) -> Expr | None:
+    """The least guess at the supremum that passes the test, which by default is being an upper bound."""
+    passes = test or (lambda constant: search.holds(setting, ratio, "<=", constant))
+    return next(filter(passes, _upper_bounds(search, setting, ratio)), None)
+
+
+def _upper_bounds(search: Search, setting: Setting, ratio: Expr) -> Iterator[Expr]:
+    found = guesses(search, setting, ratio)
+    yield from found[-MOST_GUESSES:]
+    if 1 < len(found) <= 4 and not all(guess.is_Rational for guess in found):
+        yield sp.Max(*found)
+    terms = terms_of(setting.model, ratio)
+    if len(terms) > 1:
+        parts = [term.value if not term.atoms else supremum(search, setting, term.value) for term in terms]
+        if None not in parts:
+            yield tidy_constant(sp.Add(*parts))
+    elif terms and terms[0].atoms and sign(search, within(setting, ()), terms[0].coefficient) is None:
+        if (bound := largest_size(search, setting, terms[0].monomial)) is not None:
+            yield sp.Abs(terms[0].coefficient) * bound
+
+
+def largest_size(search: Search, setting: Setting, reading: Expr, gauge: Expr = sp.S.One) -> Expr | None:
+    """A constant c >= 0 with |reading| <= c |gauge|."""
+
+    def compute() -> Expr | None:
+        if reading in (gauge, -gauge):
+            return sp.S.One
+        signed = sign(search, setting, reading) == 1 and sign(search, setting, gauge) == 1
+        ratios = guesses(search, setting, reading / gauge)
+        sizes = ascending(search, setting, [size(search, setting, ratio) for ratio in ratios if ratio != 0])
+        if len(sizes) > 1 and not all(c.is_Rational for c in sizes):
+            sizes.append(sp.Max(*sizes) if len(sizes) < 4 else sp.Add(*sizes))
+        for bound in sizes[-MOST_GUESSES:]:
+            left, right = (reading, bound * gauge) if signed else (reading**2, bound**2 * gauge**2)
+            if search.holds(setting, left, "<=", right):
+                return bound
+        return None
+
+    return search.remember(("size", setting, reading, gauge), compute)

@@ -1,0 +1,259 @@
+"""Strategies for means: Gronwall's lemma against the claimed bound, and closed moment equations."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import islice, product
+
+import sympy as sp
+
+from itocheck.proofs.checker.theorems.goals import Along, Eventually, MeanCurve
+from itocheck.proofs.checker.theorems.settings import expressions_in, is_constant, is_pointwise, states_in
+from itocheck.proofs.evidence import Evidence
+from itocheck.proofs.goals import Problem, Setting
+from itocheck.proofs.search.theorems.estimates import powers_to_try
+from itocheck.proofs.search.theorems.extremes import positive, sign, supremum
+from itocheck.proofs.search.theorems.potentials import potentials, scalings
+from itocheck.proofs.search.theorems.prover import Search, step
+from itocheck.proofs.search.theorems.regions import natural_rates, relaxation
+from itocheck.proofs.search.theorems.terms import chart_of, present_part, simplified, terms_of, tidy_constant
+from itocheck.proofs.search.theorems.weights import solve_exactly
+from itocheck.proofs.statements import Moments
+from itocheck.symbolic.derivative import derivative
+from itocheck.symbolic.expansion import multiply_out, slope
+from itocheck.symbolic.generator import generator
+from itocheck.symbolic.nodes import Expr, Mean, Past, symbol, t
+from itocheck.symbolic.relations import MIRRORED
+
+ZERO, ONE = sp.S.Zero, sp.S.One
+LARGEST_BASIS = 10
+
+
+@dataclass(frozen=True)
+class MomentSystem:
+    """L[basis] = matrix (basis, 1), and the subject is weights (basis, 1)."""
+
+    basis: tuple[Expr, ...]
+    matrix: sp.Matrix
+    weights: tuple[Expr, ...]
+
+    @property
+    def square(self) -> sp.Matrix:
+        return self.matrix[:, :-1]
+
+    def data(self) -> dict[str, object]:
+        return {"basis": self.basis, "matrix": tuple(map(tuple, self.matrix.tolist())), "weights": self.weights}
+
+
+def moment_system(setting: Setting, subject: Expr) -> MomentSystem | None:
+    """The subject alone if its equation is closed, or else the monomials that L leads to."""
+    model = setting.model
+    if not is_pointwise(subject) or is_constant(model, subject):
+        return None
+    chart = chart_of(model, subject)
+    own = terms_of(model, subject, chart)
+    drift = {term.atoms: term.coefficient for term in terms_of(model, generator(model, subject), chart)}
+    top = max(own, key=lambda term: term.degree)
+    rate = tidy_constant(drift.get(top.atoms, ZERO) / top.coefficient)
+    source = simplified(model, generator(model, subject) - rate * subject, chart)
+    if is_constant(model, source):
+        return MomentSystem((subject,), sp.Matrix([[rate, source]]), (ONE, ZERO))
+    basis, rows = [term.monomial for term in own if term.atoms], []
+    while len(rows) < len(basis) <= LARGEST_BASIS:
+        terms = terms_of(model, generator(model, basis[len(rows)]), chart)
+        if any(term.degree > top.degree or not is_pointwise(term.monomial) for term in terms):
+            return None
+        basis += [term.monomial for term in terms if term.atoms and term.monomial not in basis]
+        rows.append({term.monomial: term.coefficient for term in terms})
+    if len(rows) < len(basis):
+        return None
+    weights = {term.monomial: term.coefficient for term in own}
+    matrix = sp.Matrix([[row.get(entry, ZERO) for entry in (*basis, ONE)] for row in rows])
+    return MomentSystem(tuple(basis), matrix, tuple(weights.get(entry, ZERO) for entry in (*basis, ONE)))
+
+
+def at_the_start(problem: Problem, expression: Expr) -> Expr:
+    """In the constants that the rule initial_values gives to the start."""
+    states = problem.setting.model.states
+    values = {x: problem.start[x].xreplace({t: 0}) if x in problem.start else symbol(f"_{x.name}(0)") for x in states}
+    return expression.xreplace(values | {t: ZERO})
+
+
+def _relaxing(start: Expr, rate: Expr, source: Expr) -> Expr:
+    """The solution of m' = rate m + source, where the source is a sum of terms c t^n exp(r t)."""
+    particular = ZERO
+    for term in sp.Add.make_args(multiply_out(source)):
+        waves = [factor for factor in sp.Mul.make_args(term) if isinstance(factor, sp.exp) and factor.has(t)]
+        speed = sp.Add(*(slope(wave.args[0], t) for wave in waves))
+        polynomial, gap = term / sp.Mul(*waves), tidy_constant(sp.expand(speed - rate))
+        if gap == 0:
+            particular += sp.integrate(polynomial, t) * sp.exp(rate * t)
+        while gap != 0 and polynomial != 0:
+            polynomial /= gap
+            particular += polynomial * sp.exp(speed * t)
+            polynomial = -polynomial.diff(t)
+    return particular + (start - particular.xreplace({t: 0})) * sp.exp(rate * t)
+
+
+def solved(problem: Problem, system: MomentSystem) -> list[Expr] | None:
+    """The means as functions of t, if the equations are triangular or have plain eigenvalues."""
+    size, curves = len(system.basis), {}
+    starts = [at_the_start(problem, entry) for entry in system.basis]
+    for _ in range(size):
+        for i in range(size):
+            if i not in curves and all(j in curves or j == i or system.matrix[i, j] == 0 for j in range(size)):
+                source = system.matrix[i, -1] + sp.Add(*(system.matrix[i, j] * curve for j, curve in curves.items()))
+                curves[i] = _relaxing(starts[i], system.matrix[i, i], source)
+    if len(curves) == size:
+        return [curves[i] for i in range(size)]
+    if size > 3 or (size == 3 and system.matrix.free_symbols):
+        return None
+    flow = (system.matrix.col_join(sp.zeros(1, size + 1)) * t).exp() * sp.Matrix([*starts, 1])
+    return None if flow.has(sp.I, sp.re, sp.im, sp.CRootOf) else [multiply_out(entry) for entry in flow[:size]]
+
+
+def _claimed(statement: Moments, node: Expr) -> list[tuple[str, Expr]]:
+    """The bounds that the statement puts on one mean alone."""
+    found = []
+    for relation in statement.relations:
+        if relation.gap.atoms(Mean) == {node} and relation.op != "!=":
+            if node in (relation.left, relation.right):
+                op, curve = (relation.op, relation.right) if relation.left == node else (MIRRORED[relation.op], relation.left)
+            else:
+                name = sp.Dummy()
+                gap = (relation.left - relation.right).xreplace({node: name})
+                along = slope(gap, name)
+                if along is None:
+                    continue
+                op, curve = MIRRORED[relation.op] if along.is_negative else relation.op, -gap.xreplace({name: 0}) / along
+            found += [] if curve.has(Mean) or op in ("<", ">") else [(op, curve)]
+    return found
+
+
+def _natural_curves(search: Search, goal: Along, subject: Expr) -> Iterator[list[tuple[str, Expr]]]:
+    """The mean itself, or else what Gronwall's lemma gives on each side."""
+    setting = goal.setting
+    system = moment_system(setting, subject)
+    if system and (curves := solved(goal.problem, system)):
+        yield [("==", sp.Add(*(w * curve for w, curve in zip(system.weights, (*curves, ONE), strict=True))))]
+    if not is_pointwise(subject):
+        return
+    for side, op in ((1, "<="), (-1, ">=")):
+        if fit := relaxation(search, setting, side * subject):
+            start = side * at_the_start(goal.problem, subject)
+            yield [(op, side * _relaxing(start, -fit[0], fit[0] * fit[1]))]
+
+
+def moments(search: Search, goal: Along) -> Iterator[Evidence]:
+    statement = goal.problem.statement
+    assert isinstance(statement, Moments)
+    means = sorted({node for part in expressions_in(statement) for node in part.atoms(Mean)}, key=sp.default_sort_key)
+
+    def proposal(choice: tuple[list[tuple[str, Expr]], ...]) -> Evidence:
+        curves = [(node.args[0], *bound) for node, bounds in zip(means, choice, strict=True) for bound in bounds]
+        return step("moments", curves=tuple(dict.fromkeys(curves)))
+
+    claimed = [_claimed(statement, node) for node in means]
+    for i, node in enumerate(means):
+        # In a chain E[f] <= E[V] <= B, the first mean takes the bound of the second.
+        above = [j for j, other in enumerate(means) if any(r.gap == other - node for r in statement.relations)]
+        claimed[i] = claimed[i] or [bound for j in above for bound in claimed[j] if bound[0] == "<="]
+    if all(claimed):
+        yield proposal(tuple(claimed))
+    options = [list(_natural_curves(search, goal, node.args[0])) for node in means]
+    yield from map(proposal, islice(product(*options), 4))
+
+
+def _rates(search: Search, goal: MeanCurve, function: Expr, curve: Expr) -> list[Expr]:
+    setting, model = goal.setting, goal.setting.model
+    speeds = [slope(node.args[0], t) for node in sorted(curve.atoms(sp.exp), key=sp.default_sort_key) if node.has(t)]
+    rates = [tidy_constant(-speed) for speed in speeds if speed is not None] or [ZERO]
+    rates += natural_rates(search, setting, function)
+    state = next(iter(states_in(model, function)), None)
+    if state is not None and (along := slope(function, state)) and is_pointwise(drift := generator(model, function)):
+        # The tangent to L[V], as a function of V, at the bound's own level.
+        level = curve.xreplace({node: ZERO for node in curve.atoms(sp.exp) if node.has(t)})
+        at = (level - function.xreplace({state: ZERO})) / along
+        rates.append(-derivative(drift, state).xreplace({state: at}) / along)
+    return [rate for rate in dict.fromkeys([*rates, ZERO]) if is_constant(model, rate)]
+
+
+def mean_curve(search: Search, goal: MeanCurve) -> Iterator[Evidence]:
+    setting, model, hint = goal.setting, goal.setting.model, search.hints.lyapunov
+    if goal.op != "==":
+        side = 1 if goal.op == "<=" else -1
+        subject, curve = side * goal.subject, side * goal.curve
+        functions = [subject]
+        if hint is not None and side == 1 and not is_constant(model, hint):
+            leading = {term.atoms: term.coefficient for term in terms_of(model, hint)}
+            scales = [term.coefficient / leading[term.atoms] for term in terms_of(model, subject) if term.atoms in leading]
+            start = tidy_constant(curve.xreplace({t: 0}) / at_the_start(goal.problem, hint)) if is_pointwise(hint) else ONE
+            functions += [scale * hint for scale in (ONE, *scales[-2:], start) if is_constant(model, scale)]
+        for function in dict.fromkeys(functions):
+            for rate in _rates(search, goal, function, curve):
+                source = simplified(model, derivative(curve, t) + rate * curve)
+                yield step("dynkin_gronwall", V=function, rate=rate, source=source)
+                if source.has(t) and is_pointwise(function):
+                    least = supremum(search, setting, simplified(model, generator(model, function) + rate * function))
+                    if least is not None:
+                        yield step("dynkin_gronwall", V=function, rate=rate, source=least)
+    if system := moment_system(setting, goal.subject):
+        if len(system.basis) == 1 and goal.op == "==" and system.weights == (ONE, ZERO):
+            yield step("moment_equations", **system.data(), curves=(goal.curve,))
+        if curves := solved(goal.problem, system):
+            yield step("moment_equations", **system.data(), curves=tuple(curves))
+    if goal.op == "==":
+        yield step("mean_sides")
+
+
+def mean_bounds(search: Search, goal: Eventually) -> Iterator[Evidence]:
+    setting, model, bound, hint = goal.setting, goal.setting.model, goal.bound, search.hints.lyapunov
+    subject, value = bound.subject, bound.value
+    if value.is_infinite:
+        return
+    offered = [] if hint is None or is_constant(model, hint) else [hint]
+    if bound.kind == "exponent":
+        yield from _mean_exponents(search, goal, offered)
+    if (system := moment_system(setting, subject)) and (bound.kind != "exponent" or bound.op in ("<", "<=")):
+        homogeneous = not any(system.matrix[:, -1])
+        rest = [ZERO] * len(system.basis) if homogeneous else solve_exactly(system.square, -system.matrix[:, -1])
+        if rest is not None:
+            yield step("stationary_moments", **system.data(), rest=tuple(rest))
+    if bound.kind == "exponent" or bound.op not in ("<", "<="):
+        return
+    if bound.op == "<":
+        fit = None if subject.has(Past) else relaxation(search, setting, subject)
+        yield from [step("sharper_bound", value=fit[1])] if fit else ()
+        return
+    for function in dict.fromkeys([subject - value, *(V - value for V in offered)]):
+        fit = None if function.has(Past) else relaxation(search, setting, function)
+        rates = [*(fit[:1] if fit else ()), *natural_rates(search, setting, function)]
+        for rate in dict.fromkeys(rate for rate in rates if positive(search, setting, rate)):
+            yield step("mean_limit", V=function, rate=rate)
+    if bound.kind == "average":
+        for function in (*offered, subject):
+            for scale in scalings(search, setting, function, subject, value):
+                yield step("mean_average", V=scale * function)
+        for found in potentials(search, setting, ZERO, subject):
+            yield step("mean_average", V=found.function)
+
+
+def _mean_exponents(search: Search, goal: Eventually, offered: list[Expr]) -> Iterator[Evidence]:
+    setting, model, bound = goal.setting, goal.setting.model, goal.bound
+    subject, side = bound.subject, sign(search, setting, bound.subject)
+    if bound.op == ">=":
+        yield step("mean_growth", V=subject)
+    elif bound.op == "<=":
+        yield step("supermartingale_exponent", V=side * subject if side else subject**2, power=Fraction(1, 1 if side else 2))
+        for function in offered:
+            for power in powers_to_try(model, present_part(function), subject, chart_of(model, function))[:2]:
+                yield step("supermartingale_exponent", V=function, power=power)
+    elif bound.op in ("<", ">") and is_pointwise(subject) and side:
+        turn = 1 if bound.op == "<" else -1
+        ratio = simplified(model, turn * generator(model, subject) / subject, chart_of(model, subject))
+        drift = turn * side * generator(model, subject)
+        best = supremum(search, setting, ratio, lambda c: search.holds(setting, drift, "<=", c * side * subject))
+        if best is not None:
+            yield step("sharper_bound", value=turn * best)

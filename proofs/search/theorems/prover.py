@@ -1,0 +1,175 @@
+"""Backtracking over the theorems: each kind of goal has a strategy, which proposes steps."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from itocheck.proofs.budget import Budget
+from itocheck.proofs.checker.core import premises_of
+from itocheck.proofs.checker.theorems.settings import is_constant, must
+from itocheck.proofs.evidence import Evidence, Goal, Premise, Rejected
+from itocheck.proofs.goals import Hints, Obligation, Setting
+from itocheck.proofs.search import pointwise
+from itocheck.proofs.search.witness import violates
+from itocheck.symbolic.errors import InputError, Unsupported
+from itocheck.symbolic.nodes import Expr, Symbol
+from itocheck.symbolic.relations import Relation
+from itocheck.symbolic.signs import truth
+
+Value = TypeVar("Value")
+Strategy = Callable[["Search", Any], Iterator[Evidence]]
+
+# The rules whose conditions on the parameters are thresholds, which a lenient search may assume.
+THRESHOLDS = frozenset({"halanay", "margin", "quadratic_margin", "sharper_bound", "stationary_moments"})
+ASSUMED = "assumed"
+SECONDS_FOR_A_PROBE, SECONDS_FOR_CONSTANTS, SECONDS_FOR_A_PREMISE = 1.5, 4.0, 8.0
+
+
+def step(rule: str, **data: object) -> Evidence:
+    return Evidence(rule, data)
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """A step, with its premises and the status of each: proved, refuted or open."""
+
+    step: Evidence
+    premises: tuple[Premise, ...]
+    statuses: tuple[str, ...]
+
+    @property
+    def missing(self) -> str:
+        """The label of the premise at which the attempt stopped."""
+        return next((p.label for p, status in zip(self.premises, self.statuses, strict=True) if status != "proved"), "")
+
+
+@dataclass
+class Search:
+    """One search, with all that it has learnt.
+
+    `centre` is the point around which expressions are expanded. `lenient` accepts a threshold without
+    proof; the outcome is then no evidence, and only tells which thresholds a proof would need.
+    """
+
+    strategies: Mapping[type, Strategy]
+    budget: Budget
+    hints: Hints = field(default_factory=Hints)
+    centre: Mapping[Symbol, Expr] = field(default_factory=dict)
+    lenient: Callable[[Obligation], bool] | None = None
+    known: dict[Hashable, Any] = field(default_factory=dict)
+    outcomes: dict[Hashable, Evidence | None] = field(default_factory=dict)
+    attempts: dict[Hashable, Attempt] = field(default_factory=dict)
+    latest: Attempt | None = None
+
+    def remember(self, key: Hashable, compute: Callable[[], Value]) -> Value:
+        if key not in self.known:
+            self.known[key] = compute()
+        return self.known[key]
+
+    def violated(self, goal: Obligation) -> bool:
+        if not goal.guards and (plain := truth(goal.relation)) is not None:
+            return not plain
+        return self.remember(("violated", goal), lambda: violates(goal, self.budget) is not None)
+
+    def discharge(self, goal: Obligation, seconds: float) -> Evidence | None:
+        evidence, allowed = self.known.get(goal, (None, 0.0))
+        if evidence is None and allowed < seconds and not self.budget.spent:
+            evidence = None if allowed else pointwise.prove_obligation(goal, self.budget.share(1, 0.25))
+            if evidence is None and not self.violated(goal):
+                evidence = pointwise.prove_obligation(goal, self.budget.share(0.5, seconds), self.hints.lemmas)
+            self.known[goal] = evidence, seconds
+        return evidence
+
+    def holds(self, setting: Setting, left: Any, op: str, right: Any = 0) -> bool:
+        """A quick probe, on which a strategy bases its guess."""
+        if (plain := truth(Relation(left, op, right))) is not None:
+            return plain
+        return self.accepts(must("", setting, left, op, right))
+
+    def constants(self, setting: Setting, names: Sequence[Symbol], wanted: Sequence[Relation]) -> dict[Symbol, Expr] | None:
+        def find() -> dict[Symbol, Expr] | None:
+            return pointwise.find_constants(setting, names, wanted, self.budget.share(0.3, SECONDS_FOR_CONSTANTS))
+
+        return self.remember(("constants", setting, tuple(wanted)), find)
+
+    def accepts(self, premises: list[Premise]) -> bool:
+        return all(
+            self.discharge(p.goal, SECONDS_FOR_A_PROBE) if isinstance(p.goal, Obligation) else self.settle(p.goal)
+            for p in premises
+        )
+
+    def settle(self, goal: Goal) -> Evidence | None:
+        if isinstance(goal, Obligation):
+            return self.discharge(goal, SECONDS_FOR_A_PREMISE)
+        key = key_of(goal)
+        if key not in self.outcomes:
+            self.outcomes[key] = None  # A goal cannot be its own premise.
+            self.outcomes[key] = self._first_success(goal)
+        return self.outcomes[key]
+
+    def _first_success(self, goal: Goal) -> Evidence | None:
+        try:
+            for proposal in self.strategies[type(goal)](self, goal):
+                if self.budget.spent:
+                    break
+                if evidence := self.apply(goal, proposal):
+                    return evidence
+        except (Rejected, Unsupported, InputError):
+            pass
+        return None
+
+    def apply(self, goal: Goal, proposal: Evidence) -> Evidence | None:
+        """Settle the premises of a step. One that comes with its parts is complete already."""
+        if proposal.parts:
+            return proposal
+        self.latest = None
+        try:
+            premises = tuple(premises_of(goal, proposal))
+        except Rejected:
+            return None
+        parts, statuses = [], ["open"] * len(premises)
+        for index, premise in enumerate(premises):
+            part = self._assume(proposal, premise.goal) or self.settle(premise.goal)
+            if part is None:
+                false = isinstance(premise.goal, Obligation) and self.known.get(("violated", premise.goal))
+                statuses[index] = "refuted" if false else "open"
+                break
+            parts.append(part)
+            statuses[index] = "proved"
+        self.latest = attempt = Attempt(proposal, premises, tuple(statuses))
+        complete, best = len(parts) == len(premises), self.attempts.get(key_of(goal))
+        if complete or best is None:
+            self.attempts[key_of(goal)] = attempt
+        return Evidence(proposal.rule, proposal.data, tuple(parts)) if complete else None
+
+    def _assume(self, proposal: Evidence, goal: Goal) -> Evidence | None:
+        if self.lenient is None or proposal.rule not in THRESHOLDS or not isinstance(goal, Obligation):
+            return None
+        if goal.guards or goal.relation.sense != ">" or not is_constant(goal.setting.model, goal.relation):
+            return None
+        if self.discharge(goal, SECONDS_FOR_A_PROBE) or not self.lenient(goal):
+            return None
+        return step(ASSUMED, relation=goal.relation)
+
+    def only_the_rest_failed(self) -> bool:
+        """Whether the latest step had every premise but its last, which is what follows from it."""
+        return self.latest is not None and all(status == "proved" for status in self.latest.statuses[:-1])
+
+    def thresholds(self, goal: Goal, accept: Callable[[Obligation], bool]) -> tuple[Evidence, list[Relation]] | None:
+        """The outline of a proof of the goal, and the thresholds that it takes on trust."""
+        outline = Search(self.strategies, self.budget, self.hints, self.centre, accept, self.known).settle(goal)
+        if outline is None:
+            return None
+        return outline, list(dict.fromkeys(node.data["relation"] for node in outline.walk() if node.rule == ASSUMED))
+
+
+def key_of(goal: Goal) -> Hashable:
+    """A problem holds a dict, so a goal with a problem cannot be hashed as it stands."""
+    problem = getattr(goal, "problem", None)
+    if problem is None:
+        return goal
+    others = tuple(value for name, value in vars(goal).items() if name != "problem")
+    start = tuple(problem.start.items())
+    return type(goal), others, problem.setting, problem.statement, problem.guards, start, problem.chosen

@@ -1,0 +1,99 @@
+"""Weights as formulas: a linear program at sample parameters tells which equations to solve exactly."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import sympy as sp
+
+from itocheck.proofs.goals import Setting
+from itocheck.proofs.search.theorems.extremes import sign, typical
+from itocheck.proofs.search.theorems.prover import Search
+from itocheck.proofs.search.theorems.terms import Chart, Term, terms_of, tidy_constant
+from itocheck.symbolic.nodes import Expr, Int
+
+Row = list[Expr]
+
+
+@dataclass
+class Program:
+    """Minimise cost . (w, 1), subject to row . (w, 1) <= 0 or == 0."""
+
+    cost: Row
+    at_most: list[Row] = field(default_factory=list)
+    equal: list[Row] = field(default_factory=list)
+
+    def at_least(self, index: int, value: int) -> None:
+        row = [sp.S.Zero] * len(self.cost)
+        row[index], row[-1] = -sp.S.One, sp.Integer(value)
+        self.at_most.append(row)
+
+
+def by_monomial(setting: Setting, columns: Sequence[Expr], chart: Chart = ()) -> dict[Term, Row]:
+    """The coefficient of each monomial in each column."""
+    rows: dict[Term, Row] = {}
+    for index, column in enumerate(columns):
+        for term in terms_of(setting.model, column, chart):
+            rows.setdefault(Term(sp.S.One, term.atoms), [sp.S.Zero] * len(columns))[index] = term.coefficient
+    return rows
+
+
+def never_positive(search: Search, setting: Setting, program: Program, monomial: Term, row: Row) -> None:
+    side = sign(search, setting, monomial.monomial)
+    (program.at_most if side else program.equal).append([(side or 1) * entry for entry in row])
+
+
+def solutions(search: Search, setting: Setting, program: Program) -> Iterator[list[Expr]]:
+    seen = []
+    symbolic = any(not entry.is_number for row in (*program.at_most, *program.equal) for entry in row)
+    for value in typical(search, setting) if symbolic else [float]:
+        weights = _vertex(program, value)
+        if weights is not None and weights not in seen:
+            seen.append(weights)
+            yield weights
+
+
+def _vertex(program: Program, value: Callable[[Expr], float]) -> list[Expr] | None:
+    from scipy.optimize import linprog
+
+    rows = [*program.equal, *program.at_most]
+    count, split = len(program.cost) - 1, len(program.equal)
+    table = np.array([[value(entry) for entry in row] for row in rows], dtype=float).reshape(len(rows), count + 1)
+    cost = np.array([value(entry) for entry in program.cost[:-1]])
+    if not (count and np.isfinite(table).all() and np.isfinite(cost).all()):
+        return None
+    table /= np.maximum(np.abs(table).max(axis=1, keepdims=True, initial=0), 1e-300)
+    left, right = table[:, :-1], -table[:, -1]
+    found = linprog(cost, left[split:], right[split:], left[:split], right[:split], (None, None), method="highs-ds")
+    if found.status != 0:
+        return None
+    unit = [[sp.Integer(int(i == j)) for j in range(count + 1)] for i in range(count)]
+    tight = [(row, line) for row, line, gap in zip(rows, left, left @ found.x - right, strict=True) if abs(gap) < 1e-9]
+    tight += [(row, line) for row, line, x in zip(unit, np.eye(count), found.x, strict=True) if abs(x) < 1e-9]
+    basis: list[tuple[Row, np.ndarray]] = []
+    for row, line in tight:
+        if np.linalg.matrix_rank(np.array([*(other for _, other in basis), line]), tol=1e-10) > len(basis):
+            basis.append((row, line))
+    if len(basis) < count:
+        return None
+    system = sp.Matrix([row for row, _ in basis])
+    return solve_exactly(system[:, :-1], -system[:, -1])
+
+
+def solve_exactly(matrix: sp.Matrix, right: sp.Matrix, cleared: bool = False) -> list[Expr] | None:
+    """The solution or, if `cleared`, that times the determinant, which has no new denominator."""
+    from sympy.polys.matrices import DomainMatrix
+
+    joined = matrix.row_join(right)
+    opaque = joined.atoms(Int, sp.Function) | {p for p in joined.atoms(sp.Pow) if not p.exp.is_Integer}
+    names = {node: sp.Dummy() for node in sorted(opaque, key=sp.default_sort_key)}
+    table = DomainMatrix.from_Matrix(joined.xreplace(names)).to_field()
+    square, column = table[:, : matrix.cols], table[:, matrix.cols :]
+    determinant = square.det()
+    if not determinant:
+        return None
+    solution = square.lu_solve(column)
+    back = {name: node for node, name in names.items()}
+    return [tidy_constant(entry).xreplace(back) for entry in (solution * determinant if cleared else solution).to_Matrix()]
