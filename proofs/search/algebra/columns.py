@@ -35,12 +35,12 @@ class Sieve:
         self.monomials = target.monomials
         points = np.empty((len(target.system.signs), 0)) if sample is None else sample.points
         value, size = evaluate(target.system.conclusion.terms, points)
-        usable = np.all(points[self.monomials.variables] != 0, axis=0) & np.isfinite(size) & (size > 0)
+        usable = np.all(points[self.monomials.variables] != 0, axis=0) & np.isfinite(size) & (size > 1e-290)
         points, value, size = points[:, usable], value[usable], size[usable]
         self.logs = np.log(abs(points[self.monomials.variables])).astype(np.float32)
-        least = SMALLEST_WEIGHT * min(map(abs, Shape(target.terms).floats), default=1.0)
-        self.total = np.log((abs(value) + 1e-7 * size) / least)
-        self.bulk = np.log(size / least)
+        least = SMALLEST_WEIGHT * min(map(abs, Shape(target.terms).floats), default=1.0) + 1e-300
+        self.total = np.log(abs(value) / 2 + 1e-7 * size) - np.log(least / 2)
+        self.bulk = np.log(size) - np.log(least)
         self.facts = []
         for fact in target.system.facts:
             value, size = evaluate(fact.terms, points)

@@ -58,7 +58,7 @@ class Target:
     def shapes_of(self, index: int, fact: Fact) -> list[Shape]:
         terms = self.monomials.pack(fact.terms)
         if fact.sense == "!=":
-            return [Shape(multiplied(terms, terms), (index, index), ">")]
+            return [Shape(multiplied(terms, terms), (index, index), ">")] if self.strict else []
         sides = (1, -1) if fact.sense == "==" else (1,)
         return [Shape({m: side * c for m, c in terms.items()}, (index,), fact.sense, side) for side in sides]
 

@@ -22,17 +22,21 @@ GLANCE_SECONDS = 0.15
 LONG_SECONDS = 4.0
 STEPS_AT_ONE_GOAL = 4
 MOST_SUSPECTS = 24
+MOST_ALTERNATIVES = 3
+LONG_CONCLUSION = 12  # terms
 SHORT_CONCLUSION = 20  # terms
 
 Method = Callable[[Target, Sample, Budget], Evidence | None]
 
 
 class Effort(IntEnum):
-    """QUICK uses small programmes and no solver. THOROUGH adds large ones and a glance by z3."""
+    """GREEDY commits to the first plausible way to take a goal apart. QUICK uses small programmes and
+    no solver. THOROUGH adds large ones and a glance by z3."""
 
-    QUICK = 1
-    THOROUGH = 2
-    FULL = 3
+    GREEDY = 1
+    QUICK = 2
+    THOROUGH = 3
+    FULL = 4
 
 
 SUBGOALS = {Effort.QUICK: 40, Effort.THOROUGH: 12}  # how many the tactics may visit from one goal
@@ -154,7 +158,7 @@ class Search:
             lossless = reductions.splits(system, reductions.separable_variables(system))
             step = next(lossless, None) if system.conclusion.sense == ">=" else None
             if step := step or reductions.with_a_bound_absorbed(system):
-                if any(breaking_point(p, hard=False) for p in step.premises if isinstance(p, System)):
+                if any(breaking_point(premise, hard=False) for premise in _open(step)):
                     raise Untrue
                 return self.take(step, effort)
         if self.allowance is not None:
@@ -162,9 +166,7 @@ class Search:
         return self._climb(system, effort)
 
     def _has_untrue_premise(self, step: Step) -> bool:
-        return any(
-            isinstance(premise, System) and system_key(premise) in self.untrue for premise in step.premises
-        )
+        return any(system_key(premise) in self.untrue for premise in _open(step))
 
     def _elimination(self, system: System) -> Step | None:
         for change, evident in eliminations(system)[:2]:
@@ -183,6 +185,11 @@ class Search:
         """The methods for a goal that no reduction simplifies."""
         if not sample_for(system).size and (found := self._conflict(system, Effort.QUICK)):
             return found
+        if found := self._by_alternatives(system, effort):
+            return found
+        if step := self._dissection(system):
+            if (found := self.venture(step, Effort.GREEDY)) or effort == Effort.GREEDY:
+                return found
         views = _Views(
             frames(system, self.parameters) if is_inequality(system.conclusion) else iter([Frame(system)])
         )
@@ -197,7 +204,7 @@ class Search:
         ):
             if found := self._identity(islice(views, count), method):
                 return found
-        if effort == Effort.QUICK:
+        if effort <= Effort.QUICK:
             return self._tactics(views, Effort.QUICK)
         unchecked = self._z3(system, GLANCE_SECONDS)
         short = len(system.conclusion.terms) <= SHORT_CONCLUSION
@@ -213,6 +220,34 @@ class Search:
         if found or effort == Effort.THOROUGH:
             return found
         return self._tactics(views, Effort.THOROUGH) or self._z3_at_length(system)
+
+    def _dissection(self, system: System) -> Step | None:
+        """A long conclusion is mostly a sum of short ones, weighted by polynomials in the parameters."""
+        sample = sample_for(system)
+        if (
+            len(system.conclusion.terms) > LONG_CONCLUSION
+            and is_inequality(system.conclusion)
+            and sample.size
+        ):
+            proposals = tactics.by_removing_a_parameter(system, sample, self.parameters)
+            for step in islice(
+                (step for step in proposals if _is_plausible(step, system)), STEPS_AT_ONE_GOAL
+            ):
+                if not any(breaking_point(premise, hard=True) for premise in _open(step)):
+                    return step
+        return None
+
+    def _by_alternatives(self, system: System, effort: Effort) -> Evidence | None:
+        """Do without the equalities that list alternatives, or else go through a few of their cases."""
+        products = tactics.product_equalities(system)
+        if not products:
+            return None
+        step = steps.selection(system, [index for index in range(len(system.facts)) if index not in products])
+        if not any(breaking_point(premise, hard=True) for premise in _open(step)):
+            return self.venture(step, min(effort, Effort.QUICK))
+        if len(products) > MOST_ALTERNATIVES:
+            return None
+        return self.take(next(tactics.by_roots_of_an_equality(system)), min(effort, Effort.QUICK))
 
     def _identity(self, views: Iterator[Frame] | Sequence[Frame] | _Views, method: Method) -> Evidence | None:
         for frame in views:
@@ -240,7 +275,7 @@ class Search:
                 plausible = (
                     step
                     for step in self._proposals(frame.system, sample)
-                    if _is_plausible(step, frame, sample)
+                    if _is_plausible(step, frame.system)
                 )
                 for step in islice(plausible, STEPS_AT_ONE_GOAL):
                     if found := self.venture(step, effort):
@@ -279,7 +314,7 @@ class Search:
                 suspects.append((index, refutation))
                 if found := self.take(refutation, Effort.QUICK):
                     return tactics.by_conflict(system, index).evidence([found])
-        if effort == Effort.QUICK:
+        if effort <= Effort.QUICK:
             return None
         for index, refutation in suspects[:1]:
             if found := self.take(refutation, effort):
@@ -317,10 +352,14 @@ class _Views:
             yield frame
 
 
-def _is_plausible(step: Step, frame: Frame, sample: Sample) -> bool:
+def _open(step: Step) -> list[System]:
+    return [premise for premise in step.premises if isinstance(premise, System)]
+
+
+def _is_plausible(step: Step, system: System) -> bool:
     """Whether the points bear out each premise that has the same facts."""
     return all(
-        sample.suggests(premise.conclusion) and premise.conclusion.is_possible(premise.signs)
-        for premise in step.premises
-        if isinstance(premise, System) and premise.facts is frame.system.facts
+        sample_for(system).suggests(premise.conclusion) and premise.conclusion.is_possible(premise.signs)
+        for premise in _open(step)
+        if premise.facts is system.facts
     )

@@ -103,15 +103,29 @@ def _ranked(system: System, parameters: frozenset[int]) -> list[int]:
     return sorted(sorted(system.conclusion.variables), key=rank)
 
 
-def by_bounds(system: System, sample: Sample, parameters: frozenset[int]) -> Iterator[Step]:
-    """A monotone function is least at one end of an interval, and a concave one at either."""
-    variables = _ranked(system, parameters)
+def by_monotonicity(system: System, sample: Sample, variables: Sequence[int]) -> Iterator[Step]:
+    """A monotone function is least at one end of its range."""
     for variable in variables:
         constant, slope, *higher = in_powers_of(system.conclusion, variable)
         side = 0 if higher else sample.side(slope)
-        for bound in _bounds(system, variable):
+        for bound in _bounds(system, variable) if side else ():
             if bound.side == side:
                 yield from _at_one_end(system, bound, side * slope, bound.of(constant, slope))
+
+
+def by_removing_a_parameter(system: System, sample: Sample, parameters: frozenset[int]) -> Iterator[Step]:
+    """Steps whose premises all have one parameter less."""
+    held = [variable for variable in _ranked(system, parameters) if variable in parameters]
+    for variable in held:
+        if -1 not in system.signs[variable]:
+            yield from splits(system, [variable])
+    yield from by_monotonicity(system, sample, held)
+
+
+def by_bounds(system: System, sample: Sample, parameters: frozenset[int]) -> Iterator[Step]:
+    """A concave function is least at one of the ends of an interval."""
+    variables = _ranked(system, parameters)
+    yield from by_monotonicity(system, sample, variables)
     for variable in variables:
         _, slope, *higher = in_powers_of(system.conclusion, variable)
         if (len(higher) == 1 and sample.side(higher[0]) < 0) or not (higher or sample.side(slope)):
@@ -174,11 +188,22 @@ def by_discriminant(system: System, sample: Sample, parameters: frozenset[int]) 
             yield steps.identity(system, terms, [Fact(part, ">=") for part in (a, c, minor)])
 
 
+def product_equalities(system: System) -> list[int]:
+    """The equalities that list alternatives, as those of abs, min and max do."""
+    return [i for i, fact in enumerate(system.facts) if fact.sense == "==" and len(factors_of(fact)[1]) > 1]
+
+
 def by_roots_of_an_equality(system: System) -> Iterator[Step]:
     """If a product is zero, its first factor is zero or else the rest is."""
-    products = [fact for fact in system.facts if fact.sense == "==" and len(factors_of(fact)[1]) > 1]
+    products = [system.facts[index] for index in product_equalities(system)]
     if products:
-        nearest = min(products, key=lambda fact: len(fact.variables - system.conclusion.variables))
+        nearest = min(
+            products,
+            key=lambda fact: (
+                fact.variables.isdisjoint(system.conclusion.variables),
+                len(fact.variables - system.conclusion.variables),
+            ),
+        )
         yield steps.zero_or_not(system, min((factor for factor, _ in factors_of(nearest)[1]), key=len))
 
 
