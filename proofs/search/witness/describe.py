@@ -6,6 +6,7 @@ from contextlib import suppress
 
 import sympy as sp
 
+from itocheck.proofs.checker.pointwise.fractions import factored
 from itocheck.proofs.checker.witness import enclose, value_at
 from itocheck.proofs.checker.witness.inert import Inert
 from itocheck.proofs.checker.witness.rules import relations_of
@@ -15,11 +16,13 @@ from itocheck.proofs.goals import Problem
 from itocheck.proofs.statements import Rounded
 from itocheck.symbolic.assignment import Assignment
 from itocheck.symbolic.errors import Unsupported
+from itocheck.symbolic.limits import expanded_terms
+from itocheck.symbolic.model import Model
 from itocheck.symbolic.nodes import Expr, Int
-from itocheck.symbolic.normal import normal_form
+from itocheck.symbolic.readable import readable
 
 LONGEST_EXACT = 40
-LARGEST_FACTORED = 200
+LARGEST_FACTORED = 2000
 DIGITS = 12
 
 
@@ -27,11 +30,8 @@ def counterexample(problem: Problem, evidence: Evidence) -> Finding:
     point, index = evidence.data["witness"], evidence.data["relation"]
     formulas = sides_of(problem, index, point)
     relation = relations_of(problem)[index]
-    if relation.op == "==" and relation.free_symbols:
-        with suppress(Unsupported):
-            difference = normal_form(relation.left - relation.right, problem.setting.model)
-            small = sum(1 for _ in sp.preorder_traversal(difference)) <= LARGEST_FACTORED
-            formulas["difference"] = _factored(difference) if small else difference
+    if relation.op == "==" and (relation.free_symbols or relation.has(Int)):
+        formulas["difference"] = _tidy(relation.left - relation.right, problem.setting.model)
     return Finding(evidence, "counterexample, confirmed in exact or ball arithmetic", (), point, formulas)
 
 
@@ -67,9 +67,11 @@ def _decimal(expr: Expr, point: Assignment, digits: int) -> Expr:
     return sp.Float(enclosure.mid().str(known, radius=False), known)
 
 
-def _factored(difference: Expr) -> Expr:
-    names = {node: sp.Dummy(real=True) for node in difference.atoms(Int)}
-    factored = sp.factor(sp.powsimp(sp.expand(difference.xreplace(names)))).xreplace(
-        {name: node for node, name in names.items()}
-    )
-    return min(factored, difference, key=lambda form: len(str(form)))
+def _tidy(difference: Expr, model: Model) -> Expr:
+    """Collected by states, or factored over a common denominator, whichever is shorter."""
+    forms = []
+    with suppress(Unsupported):
+        forms.append(readable(difference, model))
+        if expanded_terms(difference) <= LARGEST_FACTORED:
+            forms.append(factored(forms[0]))
+    return min(forms, key=sp.count_ops, default=difference)

@@ -110,10 +110,8 @@ def _members(
             continue
         # From the third style on, the functions of one model take different members.
         wanted = style.member + (position if style.member > 1 else 0)
-        found = members(function, model, 1 + wanted if function.name in used else 1)
-        if function.name not in used and found and (found[0].duties or not function.examples):
-            # The first member may suit only some parameters, or defeat the provers.
-            found = members(function, model, 1 + wanted)
+        # A class that nothing mentions needs other members only if the first suits too few parameters.
+        found = members(function, model, 1 + wanted if function.name in used or style.member > 1 else 1)
         if not found:
             return None
         chosen[function.name] = found[wanted % len(found)]

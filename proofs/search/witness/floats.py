@@ -162,7 +162,10 @@ class Floats:
         rate: Array,
     ) -> Pair:
         cuts = []
-        for steepness, offset in reading_times(node.body, node.variable) if self.template.gaps else ():
+        kernels = tuple(self.template.kernels.items())
+        for steepness, offset in (
+            reading_times(node.body, node.variable, kernels) if self.template.gaps else ()
+        ):
             start = self.root.of(t)[0] - self.of(offset)[0]
             cuts += [(start - knot) / steepness for knot in self._knots()]
         forward, backward = bool(np.isposinf(upper).all()), bool(np.isneginf(lower).all())

@@ -98,7 +98,7 @@ class Hunt:
         return self.sizes[region]
 
     def _seeds(self, family: Family) -> Array:
-        """The file's scenarios, and the last admissible points, so that a narrow region is found only once."""
+        """The file's scenarios, and the last admissible points: a narrow region is found only once."""
         count = max(map(len, self.inside.values()), default=0)
         earlier = [self.inside.get(name, np.full(count, np.nan)) for name in family.unknowns]
         scenarios = [_seed(family, scenario).repeat(2, axis=1) for scenario in self.scenarios]

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import combinations, islice, permutations
+from itertools import combinations, permutations
 
 import numpy as np
 import sympy as sp
@@ -14,40 +14,15 @@ from itocheck.proofs.checker.witness.membership import function_premises
 from itocheck.proofs.evidence import Rejected
 from itocheck.proofs.goals import Obligation
 from itocheck.proofs.search.witness.equalities import solutions
-from itocheck.proofs.search.witness.floats import Floats, Meter, exact
-from itocheck.proofs.search.witness.margins import read
-from itocheck.proofs.search.witness.quadrature import Array
+from itocheck.proofs.search.witness.floats import Floats, Meter
+from itocheck.proofs.search.witness.probes import dutiful
 from itocheck.proofs.search.witness.templates import Template
 from itocheck.symbolic.assignment import Assignment
-from itocheck.symbolic.derivative import free_in
 from itocheck.symbolic.errors import InputError, Unsupported
 from itocheck.symbolic.model import FunctionClass, Model
 from itocheck.symbolic.nodes import Call, Expr, Symbol, call, symbol
 from itocheck.symbolic.relations import Relation
 
-_SIZES = [
-    1e-70,
-    1e-20,
-    1e-6,
-    1e-3,
-    0.03,
-    0.2,
-    0.5,
-    0.8,
-    1.0,
-    1.5,
-    2.0,
-    3.0,
-    5.0,
-    10.0,
-    100.0,
-    1e4,
-    1e7,
-    1e20,
-    1e70,
-]
-GRID = np.array([0.0, *_SIZES, *(-size for size in _SIZES)])
-PROBES = 96
 TRIAL_VALUES = (1.0, 2.0, 0.5, 10.0, 0.1, 100.0, 0.01, 0.0, -1.0)
 
 
@@ -62,31 +37,27 @@ class Member:
 
 def members(function: FunctionClass, model: Model, count: int) -> tuple[Member, ...]:
     """The first few formulas that look like members, for some values of the parameters."""
-    found, supply = _library(function, Model(functions=model.functions))
-    found += islice(supply, max(0, count - len(found)))
-    return tuple(found[:count])
+    return _members(function, Model(functions=model.functions), count)
 
 
-@lru_cache(maxsize=256)
-def _library(function: FunctionClass, model: Model) -> tuple[list[Member], Iterator[Member]]:
+@lru_cache(maxsize=1024)
+def _members(function: FunctionClass, model: Model, count: int) -> tuple[Member, ...]:
     if function.member is not None:
-        return [as_member(function, model, function.member) or Member(function.member)], iter(())
-    return [], _plausible(function, model)
-
-
-def _plausible(function: FunctionClass, model: Model) -> Iterator[Member]:
-    seen = set()
+        return (as_member(function, model, function.member) or Member(function.member),)
+    found: dict[Member, None] = {}
     for body in _formulas(function):
-        if body in seen:
-            continue
-        seen.add(body)
         formula = sp.Lambda(function.variables, body)
         # Bounds alone are cheap to test, and rule out most.
-        rough = as_member(replace(function, shape=()), model, formula)
-        if rough and (member := as_member(function, model, formula)):
-            yield member
+        if as_member(replace(function, shape=()), model, formula) and (
+            member := as_member(function, model, formula)
+        ):
+            found[member] = None
+        if len(found) == count:
+            break
+    return tuple(found)
 
 
+@lru_cache(maxsize=4096)
 def as_member(function: FunctionClass, model: Model, formula: sp.Lambda) -> Member | None:
     """None if probing shows that the formula is in the class for none of the trial parameters."""
     names = {
@@ -128,45 +99,6 @@ def as_member(function: FunctionClass, model: Model, formula: sp.Lambda) -> Memb
     return Member(formula, tuple(varying), tuple(duty.relation for duty in spots))
 
 
-def dutiful(duties: Sequence[Obligation], floats: Floats) -> Array:
-    """The points of the batch at which no probe breaks a duty."""
-    passed = np.True_
-    for duty in duties:
-        variables = duty.setting.model.parameters
-        probed = floats.within(
-            dict(zip(variables, map(exact, _probes_for(duty, floats)), strict=True)), axes=1
-        )
-        inside = np.ones((1, 1), bool)
-        for condition in duty.setting.given:
-            inside = inside & read(condition.relation, probed).met(np.True_)
-        reading = read(duty.relation, probed)
-        passed = passed & ~np.any(inside & reading.broken, axis=0)
-        if reading.sense == "!=":
-            signs = [np.any(inside & test, axis=0) for test in (reading.gap >= 0, reading.gap <= 0)]
-            passed = passed & ~(signs[0] & signs[1])
-    return passed
-
-
-def _probes_for(duty: Obligation, floats: Floats) -> Array:
-    """A grid. In one variable the parameters join it, since kinks and ends tend to lie at them."""
-    variables = duty.setting.model.parameters
-    grid = _probes(len(variables))
-    relations = (duty.relation, *(condition.relation for condition in duty.setting.given))
-    names = {name for r in relations for name in free_in(r.left) | free_in(r.right)} - set(variables)
-    if len(variables) != 1 or not names:
-        return grid
-    return np.stack(np.broadcast_arrays(*grid[0], *(floats.of(name)[0] for name in names)))[None]
-
-
-@lru_cache(maxsize=16)
-def _probes(count: int) -> Array:
-    if count == 1:
-        return GRID[None, :, None]
-    chosen = np.random.default_rng(0).choice(GRID, (count, PROBES))
-    chosen[:, ::2] = np.abs(chosen[:, ::2])
-    return chosen[:, :, None]
-
-
 def _formulas(function: FunctionClass) -> Iterator[Expr]:
     """Examples come first, and then whatever differs most from the formulas before it."""
     variables = function.variables
@@ -197,6 +129,7 @@ def _formulas(function: FunctionClass) -> Iterator[Expr]:
     yield from (shape * factor for shape in shapes for factor in (sp.S.Half, 2, -1))
 
 
+@lru_cache(maxsize=64)
 def _shapes(variables: tuple[Symbol, ...]) -> list[Expr]:
     def curves(x: Symbol) -> list[Expr]:
         return [
@@ -243,9 +176,16 @@ def _shapes(variables: tuple[Symbol, ...]) -> list[Expr]:
         sp.tanh(whole),
         sp.Mul(*map(sp.tanh, variables)),
     ]
-    return [*mixed, *(curve for row in zip(*map(curves, variables), strict=True) for curve in row[:6])][:60]
+    return [
+        *mixed,
+        *variables,
+        *(x / (1 + x) for x in variables),
+        *map(sp.tanh, variables),
+        *(-x for x in variables),
+    ]
 
 
+@lru_cache(maxsize=64)
 def _bounds(function: FunctionClass) -> list[Expr]:
     """The formulas that meet one of the class's assumptions with equality."""
     value = symbol("%value")

@@ -1,4 +1,4 @@
-"""Composite Gauss rules for a batch of integrals, and what a tree tells about where to cut them."""
+"""Composite quadrature for a batch of integrals, and what a tree tells about where to cut them."""
 
 from __future__ import annotations
 
@@ -8,19 +8,23 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from itocheck.symbolic.assignment import Distribution
 from itocheck.symbolic.derivative import free_in
 from itocheck.symbolic.expansion import slope
-from itocheck.symbolic.nodes import Expr, Int, Past, Symbol, outermost
+from itocheck.symbolic.nodes import Expr, Int, Past, Symbol, is_bound_name, outermost
 
 Array = Any  # A NumPy array or scalar. The last axis runs over the points of a batch.
-ORDER = 5
+Kernels = tuple[tuple[str, Distribution], ...]
+ORDER = 6
 # An infinite range is cut off after these multiples of the integrand's decay time.
 TAIL = (1.0, 2.5, 5.0, 9.0, 15.0, 24.0, 40.0)
 
-_roots, _weights = np.polynomial.legendre.leggauss(ORDER)
-NODES, WEIGHTS = (_roots + 1) / 2, _weights / 2
-# The integrand's highest Legendre coefficient. It vanishes on cubics, and gauges the error on the rest.
-NULL_RULE = WEIGHTS * (2 * ORDER - 1) * np.polynomial.legendre.Legendre.basis(ORDER - 1)(_roots)
+# Lobatto's rule has nodes at the ends, so it notices a thin layer there. They move in by a hair, off any pole.
+_legendre = np.polynomial.legendre.Legendre.basis
+_roots = np.array([-1 + 1e-15, *_legendre(ORDER - 1).deriv().roots(), 1 - 1e-15])
+NODES, WEIGHTS = (_roots + 1) / 2, 1 / (ORDER * (ORDER - 1) * _legendre(ORDER - 1)(_roots) ** 2)
+# The integrand's two highest Legendre coefficients. They vanish on cubics, and gauge the error on the rest.
+NULL_RULES = [WEIGHTS * (2 * degree + 1) * _legendre(degree)(_roots) for degree in (ORDER - 2, ORDER - 1)]
 
 
 def panels(lower: Array, upper: Array, cuts: list[Array], rank: int) -> tuple[Array, Array]:
@@ -40,16 +44,17 @@ def combine(values: Array, errors: Array, widths: Array) -> tuple[Array, Array, 
         return (weights @ full.reshape(ORDER, -1)).reshape(full.shape[1:]) * widths
 
     mass = np.abs(rule(WEIGHTS, np.abs(values))).sum(axis=0)
-    roughness = np.abs(rule(NULL_RULE, values)).sum(axis=0)
+    roughness = sum(np.abs(rule(null, values)) for null in NULL_RULES).sum(axis=0) / 2
     # A spike between the nodes can be of any size.
-    error = np.where(roughness > 1.5 * mass, np.inf, np.maximum(0.2 * roughness - 1e-15 * mass, 0))
+    error = np.where(roughness > 5 * mass, np.inf, np.maximum(0.2 * roughness - 1e-14 * mass, 0))
     return rule(WEIGHTS, values).sum(axis=0), np.abs(rule(WEIGHTS, errors)).sum(axis=0) + mass, error
 
 
 @lru_cache(maxsize=4096)
-def reading_times(body: Expr, variable: Symbol) -> tuple[tuple[float, Expr], ...]:
-    """(slope, offset) of each time at which the integrand reads the past. Inner variables are at limits."""
-    lines = ((slope(time, variable), time) for time in sorted(_times(body), key=sp.default_sort_key))
+def reading_times(body: Expr, variable: Symbol, kernels: Kernels) -> tuple[tuple[float, Expr], ...]:
+    """(slope, offset) of each time at which the integrand reads the past. Inner variables are
+    at their limits, or at their kernels' point masses."""
+    lines = ((slope(time, variable), time) for time in sorted(_times(body, kernels), key=sp.default_sort_key))
     return tuple(
         (float(rate), time.xreplace({variable: sp.S.Zero}))
         for rate, time in lines
@@ -57,14 +62,22 @@ def reading_times(body: Expr, variable: Symbol) -> tuple[tuple[float, Expr], ...
     )
 
 
-def _times(body: Expr) -> set[Expr]:
+def _times(body: Expr, kernels: Kernels) -> set[Expr]:
     times = set()
     for node in outermost(body, Int, Past):
         if isinstance(node, Past):
             times.add(node.args[0])
         else:
-            ends = [end for end in (node.lower, node.upper) if not end.is_infinite]
-            times |= {time.xreplace({node.variable: end}) for time in _times(node.body) for end in ends}
+            ends = [node.lower, node.upper]
+            if (kernel := node.kernel) and kernel.args[0] == node.variable and kernel.name in dict(kernels):
+                distribution = dict(kernels)[kernel.name]
+                moving = [end for end in ends if any(map(is_bound_name, free_in(end)))]
+                ends = [*moving, *(lag for _, lag in distribution.masses)]
+                ends += [end for piece in distribution.pieces for end in piece[1:]]
+            inner = _times(node.body, kernels)
+            times |= {
+                time.xreplace({node.variable: end}) for time in inner for end in ends if not end.is_infinite
+            }
     return times
 
 

@@ -10,6 +10,7 @@ from itertools import islice
 import numpy as np
 
 from itocheck.proofs.budget import Budget
+from itocheck.proofs.checker.witness import enclose
 from itocheck.proofs.checker.witness.conditions import true_over, unmet
 from itocheck.proofs.checker.witness.rules import admissible, guards_for, moments_of, relations_of
 from itocheck.proofs.evidence import Rejected
@@ -93,6 +94,15 @@ def _definedness(guards: Sequence[Guard]) -> Iterator[Relation]:
             yield Relation(firsts[0].gap, ">=")
 
 
+def _sides_agree(relation: Relation, point: Assignment) -> bool:
+    """Whether rigorous quadrature, which cannot show a tie, finds the sides closer than floats did."""
+    try:
+        left, right = (enclose(side, point, bits=48) for side in (relation.left, relation.right))
+    except Unsupported:
+        return False
+    return bool(abs(left - right) < 1e-8 * (abs(left) + abs(right)))
+
+
 @dataclass
 class _Refutation:
     """`doubts` are violations in floats that exact arithmetic neither confirmed nor dismissed."""
@@ -147,9 +157,10 @@ class _Refutation:
         """A statement about constants needs only some admissible point."""
         if not any(true_over(target, (), Assignment()) for target in self.targets):
             # Too close to call is not a violation, but it is no support either.
-            self.hunt.admissible = int(
-                all(true_over(relation, (), Assignment()) for relation in self.relations)
-            )
+            if all(true_over(relation, (), Assignment()) for relation in self.relations):
+                self.hunt.admissible = 1
+            else:
+                self.doubts.append("the statement could not be evaluated exactly enough")
             return None
         point = find_point(self.setting, self.budget, self.hints).witness
         return None if point is None else self._judge(point, doubt=True)
@@ -219,6 +230,13 @@ class _Refutation:
                     return undefined_at(evidence, f"{text(integral)} diverges")
         return None
 
+    def _has_outsider(self, point: Assignment) -> bool:
+        """Whether a function of the point is clearly outside its class, which makes the alarm a false one."""
+        with suppress(Rejected, Unsupported):
+            duties = (premise.goal for premise in admissible(self.problem.setting, point))
+            return any(violates(duty, self.budget) for duty in duties if isinstance(duty, Obligation))
+        return False
+
     def _judge(self, point: Assignment, doubt: bool) -> Finding | None:
         why = ""
         for index, (relation, target) in enumerate(zip(self.relations, self.targets, strict=True)):
@@ -229,8 +247,8 @@ class _Refutation:
                         self.problem, confirm(Fails(self.problem), "counterexample", data, self.budget)
                     )
                 except Rejected as refusal:
-                    why = str(refusal)
-            elif doubt and not true_over(relation, (), point):
+                    why = "" if doubt and self._has_outsider(point) else str(refusal)
+            elif doubt and not true_over(relation, (), point) and not _sides_agree(relation, point):
                 why = "exact arithmetic could not tell"
         self.doubts += [f"floating point suggests a counterexample, but {why}"] if why and doubt else []
         return None

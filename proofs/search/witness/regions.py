@@ -10,7 +10,7 @@ from itocheck.proofs.search.witness.boxes import box_of
 from itocheck.proofs.search.witness.families import Family
 from itocheck.proofs.search.witness.floats import Floats, Meter
 from itocheck.proofs.search.witness.margins import read
-from itocheck.proofs.search.witness.members import dutiful
+from itocheck.proofs.search.witness.probes import dutiful
 from itocheck.proofs.search.witness.quadrature import Array
 from itocheck.symbolic.derivative import free_in
 from itocheck.symbolic.nodes import Call, Density, Int, Past, Symbol

@@ -56,7 +56,9 @@ def _points(region: Region, hunt: Hunt, count: int, moderate: bool) -> Array:
     drawn = _sobol(region, hunt.random, max(64, 4 * count), MODERATE_SPREADS if moderate else SPREADS)
     inside = _admissible(region, drawn)
     region.repair(drawn, hunt.random, sweeps=3)
-    points = drawn[:, _admissible(region, drawn)]
+    # A repaired point often lies at an edge, which is no moderate place.
+    order = np.argsort(~inside if moderate else np.zeros(inside.size), kind="stable")
+    points = drawn[:, order[_admissible(region, drawn)[order]]]
     if inside.any() and not inside.all() and not moderate:
         edge = points[:, 1::EDGE_SHARE]
         edge[...] = _near_edge(
