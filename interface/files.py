@@ -40,3 +40,16 @@ def _cannot_write(path: str | os.PathLike[str], why: str) -> InputError:
     return InputError(
         f"cannot write: {why}", "Name a file in a folder that you may write to.", Place(str(path))
     )
+
+
+def write_new(path: str | os.PathLike[str], content: str | bytes) -> None:
+    """Claim the name first, so that no file is ever overwritten."""
+    try:
+        Path(path).touch(exist_ok=False)
+    except FileExistsError:
+        raise InputError(
+            "this file exists, and is left as it is", "Choose another name.", Place(str(path))
+        ) from None
+    except OSError as error:
+        raise _cannot_write(path, error.strerror or str(error)) from error
+    write_atomically(path, content)

@@ -71,6 +71,7 @@ def witness_entries(witness: Assignment, scenario: Assignment, model: Model) -> 
 class Result:
     """The verdict on one claim. It is true if the claim is proved."""
 
+    _audit: Audit
     _claim: Claim
     _verdict: Verdict
     seconds: float = 0.0

@@ -82,7 +82,7 @@ def run_audit(
             broken = [
                 s for s in failed if s in steps and not verdicts[s].name == verdicts[name].name == "vacuous"
             ]
-            results.append(Result(claims[name], verdicts[name], done[name].seconds, tuple(broken)))
+            results.append(Result(audit, claims[name], verdicts[name], done[name].seconds, tuple(broken)))
         return Report(audit, tuple(results), seed, interrupted)
 
     outcomes = run_tasks(

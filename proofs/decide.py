@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-import contextlib
 import os
-import signal
-import threading
 import traceback
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from itocheck.proofs import statistics
-from itocheck.proofs.budget import Budget
+from itocheck.proofs.budget import Budget, Overrun, alarm
 from itocheck.proofs.claims import Claim
 from itocheck.proofs.evidence import Evidence, Rejected
 from itocheck.proofs.findings import Finding, Observation
@@ -27,28 +24,6 @@ T = TypeVar("T")
 Search = Callable[[Problem, Hints, Budget], Finding]
 
 
-class Overrun(BaseException):
-    """A searcher has outstayed its budget. No `except Exception` in its way may swallow this."""
-
-
-@contextlib.contextmanager
-def _alarm(seconds: float) -> Iterator[None]:
-    if not hasattr(signal, "setitimer") or threading.current_thread() is not threading.main_thread():
-        yield
-        return
-
-    def ring(*unused: Any) -> None:
-        raise Overrun
-
-    before = signal.signal(signal.SIGALRM, ring)
-    signal.setitimer(signal.ITIMER_REAL, seconds)
-    try:
-        yield
-    finally:
-        signal.setitimer(signal.ITIMER_REAL, 0)
-        signal.signal(signal.SIGALRM, before)
-
-
 class _Trial:
     def __init__(self, problem: Problem, hints: Hints, budget: Budget) -> None:
         self.problem, self.hints, self.budget = problem, hints, budget
@@ -61,7 +36,7 @@ class _Trial:
         """One searcher's failure, in time or in itself, leaves the others their turn."""
         budget = self.budget.share(share, at_most)
         try:
-            with _alarm(budget.left + max(2.0, self.budget.left / 5)):
+            with alarm(budget.left + max(2.0, self.budget.left / 5)):
                 return search(budget)
         except Overrun:
             self.notes.append(f"{what} ran out of time")

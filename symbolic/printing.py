@@ -16,6 +16,7 @@ from itocheck.symbolic.nodes import Density, Expr, Int, Named, Operator, Past, S
 from itocheck.symbolic.relations import Relation
 
 RELATION_SIGNS = {"<": "<", "<=": r"\le", ">": ">", ">=": r"\ge", "==": "=", "!=": r"\ne"}
+OPERATOR_SIGNS = {"L": r"\mathcal{L}", "E": r"\mathbb{E}"}
 SMALL_GREEK = (
     "alpha beta gamma delta epsilon varepsilon zeta eta theta vartheta iota kappa lambda mu nu xi pi varpi "
     "rho varrho sigma varsigma tau upsilon phi varphi chi psi omega"
@@ -172,7 +173,7 @@ class _Latex(_Binding, LatexPrinter):
         if isinstance(node, Named):
             shown = rf"{latex_name(node.name)}\left({inside}\right)"
         else:
-            head = {"L": r"\mathcal{L}", "E": r"\mathbb{E}"}.get(node.keyword, rf"\mathrm{{{node.keyword}}}")
+            head = OPERATOR_SIGNS.get(node.keyword, rf"\mathrm{{{node.keyword}}}")
             shown = rf"{head}\left[{inside}\right]"
         return shown if exp is None else f"{shown}^{{{exp}}}"
 

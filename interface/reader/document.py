@@ -241,7 +241,7 @@ def read_audit(
             claim_models,
         ),
         name=name,
-        sha256=hashlib.sha256(raw or text.encode()).hexdigest(),
+        sha256=hashlib.sha256(raw or (text or repr(data)).encode(errors="replace")).hexdigest(),
         text=text,
         data=data,
     )
