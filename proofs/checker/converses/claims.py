@@ -218,11 +218,16 @@ def beyond(problem: Problem, history: History, level: Expr) -> list[Premise]:
 
 
 def start_of(problem: Problem, data: Data) -> tuple[History, list[Premise]]:
-    """An admissible start: the scenario's where that counts, and otherwise constant at data["start"]."""
+    """An admissible start: the scenario's where that counts, and otherwise constant at data["start"], or
+    rising to it from data["before"] like exp(data["ramp"] t)."""
     model, setting = problem.setting.model, hypotheses(problem)
     point, premises = point_from(problem, data["start"])
     history = dict(zip(model.states, point, strict=True))
     if not isinstance(problem.statement, Property):
+        if "before" in data:
+            before, defined = point_from(problem, data["before"])
+            require(data["ramp"].is_Rational and data["ramp"] > 0, "the ramp is not a positive rate")
+            history, premises = ramp(model, point, before, data["ramp"]), premises + defined
         history.update(problem.start)
     for condition in model.domain:
         premises += throughout("the start lies in the domain", problem, condition, history)
@@ -231,6 +236,11 @@ def start_of(problem: Problem, data: Data) -> tuple[History, list[Premise]]:
             placed = condition.map(lambda side: initially(model, side, history))
             premises += owed("the start meets the hypotheses", setting, placed.relation, placed.guards)
     return history, premises
+
+
+def ramp(model: Model, point: Sequence[Expr], before: Sequence[Expr], rate: Expr) -> dict[Symbol, Expr]:
+    ends = zip(model.states, point, before, strict=True)
+    return {state: old + (now - old) * sp.exp(rate * t) for state, now, old in ends}
 
 
 def throughout(label: str, problem: Problem, condition: Condition, history: History) -> list[Premise]:

@@ -1,6 +1,6 @@
 """A positive block of states, such as the infected classes, that grows when it is small.
 
-Let z = X - P be positive for the block's states. Let their drifts and noises be smooth and vanish when the
+Let z = X - P, or P - X, be positive for each state of the block. Let their drifts and noises be smooth and vanish when the
 block rests, let the noise of each vanish with that state, and let each drift increase with the other
 states of the block and with all its past values. Write M(r) for the linearised drift acting on exp(r t),
 and b_j for the squared intensity of the relative noise on state j. Suppose that positive weights v have
@@ -67,21 +67,22 @@ def net_growth(block: Block, rate: Expr) -> sp.Matrix:
 
 
 def _growth(problem: Problem, data: Data, block: Block, region: Region, rate: Expr) -> list[Premise]:
-    """The premises of the module's theorem, for the `weights` v."""
+    """The premises of the module's theorem, for the `weights` v and the `signs` of X - P."""
     setting = hypotheses(problem)
     weights, premises = constants(problem, data["weights"])
     require(len(weights) == len(block.rows), "each state of the block needs a weight")
-    surplus = sp.Matrix([weights]) * net_growth(block, rate)
+    signs = dict(zip(block.rows, data["signs"], strict=True))
+    require(all(sign in (1, -1) for sign in signs.values()), "a sign is 1 or -1")
+    flip = sp.diag(*signs.values())
+    surplus = sp.Matrix([weights]) * flip * net_growth(block, rate) * flip
     growing = []
     for i, state in enumerate(block.states):
         name = text(state)
         growing += shown(f"the block grows through {name}", setting, Relation(surplus[i], ">"))
         premises += owed(f"the weight of {name} is positive", setting, Relation(weights[i], ">"))
-        premises += owed(
-            f"{name} stays above its value at the point",
-            region.near,
-            Relation(state, ">", block.point[block.rows[i]]),
-        )
+        sign = signs[block.rows[i]]
+        side = Relation(sign * (state - block.point[block.rows[i]]), ">")
+        premises += owed(f"{name} stays on one side of the point", region.near, side)
         itself = [tap for tap in block.own if tap.name == state]
         for entry in block.diffusion[i]:
             premises += vanishes(
@@ -93,6 +94,7 @@ def _growth(problem: Problem, data: Data, block: Block, region: Region, rate: Ex
         )
         for tap in sources:
             strength = block.slope(block.drift[i], tap) * tap.response(block.model, sp.S.Zero)
+            strength *= sign * signs[tap.state]
             premises += owed(
                 f"the inflows to {name} are positive", setting, Relation(strength, ">"), tap.positive
             )

@@ -1,0 +1,168 @@
+"""Searchers for the theorems on one-dimensional components."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import lru_cache
+from itertools import pairwise
+
+import numpy as np
+import sympy as sp
+
+from itocheck.proofs.checker.converses.claims import (
+    at_rest,
+    bound_of,
+    initially,
+    is_affine,
+    is_upper,
+    property_of,
+    relation_of,
+)
+from itocheck.proofs.checker.converses.components import Subsystem, subsystem
+from itocheck.proofs.checker.converses.feller import Diffusion, diffusion_of
+from itocheck.proofs.evidence import Data
+from itocheck.proofs.search.converses.floats import evaluate, rational
+from itocheck.proofs.search.converses.geometry import inner_point, roots_in
+from itocheck.proofs.search.converses.plans import REFUSALS, Case, Plan
+from itocheck.proofs.search.converses.stationary import grid_on, stationary_plans
+from itocheck.proofs.statements import Property
+from itocheck.symbolic.model import Model
+from itocheck.symbolic.nodes import Expr, Mean, Past
+from itocheck.symbolic.relations import Relation
+
+
+@lru_cache(maxsize=64)
+def components(model: Model) -> list[tuple[Subsystem, list[Expr]]]:
+    """The states, and their total, that obey a rational equation of their own, each with its singular points."""
+    found = []
+    for k, form in enumerate([*model.states, sp.Add(*model.states)][: 2 * len(model.states) - 1]):
+        if k < len(model.states):
+            entries = (model.drift[k], *model.diffusion[k])
+            if any(entry.has(Past, *(set(model.states) - {form})) for entry in entries):
+                continue
+        with suppress(*REFUSALS):
+            system = subsystem(model, [form])
+            (y,), (drift,), ((variance,),) = system.variables, system.drift, system.covariance
+            if (
+                drift.is_rational_function(y)
+                and variance.is_rational_function(y)
+                and (drift, variance) != (0, 0)
+            ):
+                parts = (*(drift if variance == 0 else variance).as_numer_denom(), drift.as_numer_denom()[1])
+                found.append((system, list(dict.fromkeys(x for part in parts for x in _zeros(part, y)))))
+    return found
+
+
+def _zeros(polynomial: Expr, y: Expr) -> Iterator[Expr]:
+    for factor in sp.Mul.make_args(polynomial):
+        base = factor.base if factor.is_Pow else factor
+        for irreducible in [base] if is_affine(base, [y]) else [f for f, _ in sp.factor_list(base, y)[1]]:
+            yield from (root for _, root in roots_in(irreducible, [y]))
+
+
+def _intervals(case: Case, system: Subsystem, cuts: list[Expr]) -> Iterator[Data]:
+    """Each interval between the cuts in which the component can start, with such a start."""
+    places = {case.number(cut): cut for cut in cuts if np.isfinite(case.number(cut))}
+    form = system.forms[0]
+    fixed = not isinstance(case.problem.statement, Property) and form.free_symbols <= set(case.problem.start)
+    for lower, upper in pairwise([-sp.oo, *(places[x] for x in sorted(places)), sp.oo]):
+        walls = [Relation(form, op, end) for op, end in ((">", lower), ("<", upper)) if not end.is_infinite]
+        with suppress(*REFUSALS):
+            start = inner_point(case, () if fixed else walls)
+            if (
+                case.number(lower)
+                < case.number(initially(case.model, form, case.history(start)))
+                < case.number(upper)
+            ):
+                yield {
+                    "component": form,
+                    "lower": lower,
+                    "upper": upper,
+                    "start": start,
+                    "probe": dict(case.probe),
+                }
+
+
+def _diffusions(case: Case, subject: Expr | None = None) -> Iterator[tuple[Data, Diffusion]]:
+    for system, cuts in components(case.model):
+        with suppress(*REFUSALS):
+            if subject is not None:
+                system.restate(subject)
+            for data in _intervals(case, system, cuts):
+                yield data, diffusion_of(case.problem, data)
+
+
+def _described(data: Data, end: Expr | None = None) -> dict[str, Expr]:
+    return {"component": data["component"], **({} if end is None else {"end of the interval": end})}
+
+
+def feller_exit(case: Case) -> Iterator[Plan]:
+    for system, cuts in components(case.model):
+        y, outside = system.variables[0], {}
+        for number, condition in enumerate(case.model.domain):
+            with suppress(*REFUSALS):
+                gap = system.restate(condition.relation.gap)
+                for _, root in roots_in(gap, [y]):
+                    outside[root] = number
+        for data in _intervals(case, system, [*cuts, *outside]):
+            for number, end in enumerate(diffusion_of(case.problem, data).ends):
+                if (end.value.is_infinite or end.value in outside) and end.is_reached():
+                    plan = {**data, "end": number, "face": outside.get(end.value)}
+                    yield Plan("feller_exit", plan, _described(data, end.value))
+
+
+def repelling_end(case: Case) -> Iterator[Plan]:
+    point = property_of(case.problem, "stable").point
+    for data, diffusion in _diffusions(case):
+        place = case.number(at_rest(case.model, data["component"], point))
+        for number, end in enumerate(diffusion.ends):
+            if np.isclose(case.number(end.value), place, rtol=1e-12, atol=0) and not end.attracts():
+                yield Plan("repelling_end", {**data, "end": number}, _described(data, end.value))
+
+
+def long_run(case: Case) -> Iterator[Plan]:
+    bound = bound_of(case.problem)
+    for data, diffusion in _diffusions(case, bound.subject):
+        attracting = [number for number, end in enumerate(diffusion.ends) if end.attracts()]
+        for number in attracting:
+            yield Plan(
+                "attracting_end", {**data, "end": number}, _described(data, diffusion.ends[number].value)
+            )
+        if attracting:
+            continue
+        if not bound.of_mean and bound.kind != "average":
+            yield from _visits(case, data, diffusion)
+        heavy = [number for number, end in enumerate(diffusion.ends) if not end.integrates(sp.S.One)]
+        if len(heavy) == 1:
+            yield Plan("null_recurrence", {**data, "end": heavy[0]}, _described(data))
+        if not heavy and not case.probe:
+            yield from stationary_plans(case, data, diffusion)
+
+
+def _visits(case: Case, data: Data, diffusion: Diffusion) -> Iterator[Plan]:
+    """Levels that the component keeps returning to, and at which the observable breaks the bound."""
+    bound, start = bound_of(case.problem), data["start"]
+    levels = [initially(case.model, data["component"], diffusion.history)]
+    if not case.probe:
+        grid = grid_on(case.number(data["lower"]), case.number(data["upper"]), np.linspace(-12, 12, 49))
+        values = evaluate(diffusion.system.restate(bound.subject), {diffusion.variable: grid}) + 0 * grid
+        hits = [k for k in np.argsort(np.abs(np.arange(49) - 24)) if bound.kind == "exponent" and values[k]]
+        claimed = case.claimed(start)
+        hits += [
+            k
+            for k in np.argsort(np.abs(np.arange(49) - 24))
+            if (values[k] - claimed) * (is_upper(bound) - 0.5) > 0
+        ]
+        levels += [rational(grid[k], digits) for k in hits[:1] for digits in (2, 9)]
+    for level in levels:
+        yield Plan(
+            "recurrence", {**data, "visited": level}, {**_described(data), "level that it returns to": level}
+        )
+
+
+def strict_local_martingale(case: Case) -> Iterator[Plan]:
+    means = relation_of(case.problem).gap.atoms(Mean)
+    for data, diffusion in _diffusions(case, sp.Add(*(mean.args[0] for mean in means))):
+        if diffusion.ends[1].value == sp.oo and diffusion.ends[1].variance[1] < 2:
+            yield Plan("strict_local_martingale", data, _described(data))

@@ -1,0 +1,164 @@
+"""Parameters, functions and kernels at which to try a claim. A wrong threshold shows next to the edge of the
+claimed region, and a wrong `<=` on it, so most instances lie there."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+import sympy as sp
+
+from itocheck.proofs.budget import Budget
+from itocheck.proofs.checker.converses.claims import moves
+from itocheck.proofs.goals import Hints, Problem, Setting
+from itocheck.proofs.search.converses.floats import all_satisfied, evaluate, push, rational, wander
+from itocheck.proofs.search.converses.geometry import roots_in
+from itocheck.proofs.search.witness import find_point, sample
+from itocheck.symbolic.assignment import Assignment, dirac
+from itocheck.symbolic.model import Model
+from itocheck.symbolic.nodes import Expr, Int, Named, Symbol
+from itocheck.symbolic.relations import Relation
+from itocheck.symbolic.signs import is_undefined
+
+POOL = 192
+# How far from an edge points stop, as a fraction. Points take these in turn.
+NEARNESS = (0.02, 0.0005, 0.1)
+
+
+def instances(
+    problem: Problem, hints: Hints, budget: Budget, thorough: bool
+) -> Iterator[tuple[Assignment, bool]]:
+    """Candidates, each with whether it comes from the hint. The checker decides whether they are admissible."""
+    setting, model = problem.setting, problem.setting.model
+    offered = hints.witness
+    if offered and _is_complete(model, offered):
+        yield offered, True
+    first = find_point(setting, budget.share(0.5)).witness
+    if first is not None and offered and not _is_complete(model, offered):
+        yield _completed(first, offered), True
+    if first is None and offered and _is_complete(model, offered):
+        first = offered
+    if first is None:
+        return
+    yield first, False
+    if not (
+        model.parameters or model.kernels or any(function.member is None for function in model.functions)
+    ):
+        return
+    relations = _on_parameters(setting)
+    tied = any(r.sense == "==" for r in relations) or any(
+        c.relation.has(Named, Int) and not moves(c.relation, model) for c in setting.hypotheses
+    )
+    drawn = (
+        sample(setting, 40 if thorough else 8, budget.share(0.3), moderate=True) if tied or thorough else []
+    )
+    scenarios = [_completed(first, scenario) for scenario in hints.scenarios[:4]]
+    others = iter([*(s for s in scenarios if all_satisfied(relations, _floats(s))), *drawn])
+    for k, point in enumerate(_near_edges(setting, first, relations, budget.seed)):
+        yield _with_members(model, point, k), False
+        if tied or k % 4 == 3:
+            yield from ((other, False) for other in islice(others, 1))
+    yield from ((other, False) for other in others)
+
+
+def _is_complete(model: Model, point: Assignment) -> bool:
+    functions = {function.name for function in model.functions if function.member is None}
+    kernels = {kernel.name for kernel in model.kernels}
+    return (
+        set(model.parameters) <= set(point.values)
+        and functions <= set(point.functions)
+        and kernels <= set(point.kernels)
+    )
+
+
+def _completed(first: Assignment, offer: Assignment) -> Assignment:
+    """The offer, with the first point's values for what it leaves open."""
+
+    def known(mine: object, theirs: object) -> dict:  # type: ignore[type-arg]
+        return {key: theirs.get(key, value) for key, value in mine.items()}  # type: ignore[attr-defined]
+
+    values = known(first.values, offer.values)
+    values = {name: sp.S(value.xreplace(values)) for name, value in values.items()}
+    return Assignment(
+        values, known(first.functions, offer.functions), known(first.kernels, offer.kernels), offer.history
+    )
+
+
+def _floats(point: Assignment) -> dict[Symbol, float]:
+    return {name: evaluate(value, {}) for name, value in point.values.items()}
+
+
+def _on_parameters(setting: Setting) -> list[Relation]:
+    relations = (condition.relation for condition in setting.hypotheses)
+    return [r for r in relations if r.free_symbols and not moves(r, setting.model) and not r.has(Named, Int)]
+
+
+def _near_edges(
+    setting: Setting, first: Assignment, relations: Sequence[Relation], seed: int
+) -> Iterator[Assignment]:
+    """Admissible parameters. Most are pushed against one or two of the hypotheses that tie several together."""
+    names, start = setting.model.parameters, _floats(first)
+    cloud, random = wander(start, names, relations, POOL, seed), np.random.default_rng(seed)
+    given = {condition.relation for condition in setting.given}
+    thresholds = [r for r in relations if r in given or len(r.free_symbols) > 1]
+    pushed = [name for name in names if any(name in r.free_symbols for r in thresholds)]
+    for name in (pushed[k] for _ in range(2) for k in random.permutation(len(pushed))):
+        factors = np.where(
+            random.random(POOL) < 2.5 / len(pushed), random.choice([300.0, 1 / 300], POOL), 1.0
+        )
+        factors[4::5] = 1.0
+        push(cloud, name, factors, relations, np.resize(NEARNESS, POOL))
+    closed = [r for r in relations if r.sense == ">="]
+    quiet = {name for row in setting.model.diffusion for entry in row for name in entry.free_symbols}
+    quiet -= {name for entry in setting.model.drift for name in entry.free_symbols}
+    for k in range(POOL):
+        values = {
+            name: first.values[name] if cloud[name][k] == start[name] else rational(cloud[name][k])
+            for name in names
+        }
+        wanted: list[Relation] = []
+        if k % 4 == 1:
+            wanted = [r for r in closed if r.free_symbols <= quiet and r not in thresholds]
+        if k % 3 == 0:
+            edges = [r for r in closed if r in thresholds] if k % 12 < 9 else closed
+            wanted += [edges[j] for j in random.permutation(len(edges))[: 1 + k // 3 % 2]]
+        for relation in wanted:
+            values = _onto(relation, values, relations, random)
+        yield replace(first, values={**first.values, **values})
+
+
+def _onto(
+    edge: Relation, values: dict[Symbol, Expr], relations: Sequence[Relation], random: np.random.Generator
+) -> dict[Symbol, Expr]:
+    """The values with one changed so that the edge holds exactly, if that can be done. Rational ones come first."""
+    names = [name for name in values if name in edge.free_symbols]
+    fallback = values
+    for name in (names[k] for k in random.permutation(len(names))):
+        gap = sp.S(edge.gap.xreplace({other: value for other, value in values.items() if other != name}))
+        for _, root in [] if is_undefined(gap) else roots_in(gap.as_numer_denom()[0], [name]):
+            moved = {**values, name: root}
+            floats = {key: evaluate(value, {}) for key, value in moved.items()}
+            if all(
+                all_satisfied([r], floats, 1e-12 if r.sense in (">=", "==") else -1e-12) for r in relations
+            ):
+                if root.is_Rational:
+                    return moved
+                fallback = moved
+    return fallback
+
+
+def _with_members(model: Model, point: Assignment, turn: int) -> Assignment:
+    """The point with the classes' examples in turn, and each kernel's mass at the far end of its support."""
+    values = {name: point.values[name] for name in model.parameters}
+    functions, kernels = dict(point.functions), {}
+    for function in model.functions:
+        examples = [example for example in function.examples if example.expr != 0] or list(function.examples)
+        if function.member is None and examples and turn % 7 < 6:
+            example = examples[turn // 2 % len(examples)]
+            functions[function.name] = sp.Lambda(example.variables, example.expr.xreplace(values))
+    for kernel in model.kernels:
+        lower, upper = (sp.S(end.xreplace(values)) for end in (kernel.lower, kernel.upper))
+        kernels[kernel.name] = dirac(lower + (1, 5, sp.Rational(1, 4))[turn % 3] if upper == sp.oo else upper)
+    return replace(point, functions=functions, kernels=kernels)
