@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import sympy as sp
@@ -10,7 +10,7 @@ import sympy as sp
 from itocheck.symbolic.convergence import convergence_guards, is_improper
 from itocheck.symbolic.derivative import free_in
 from itocheck.symbolic.model import FunctionClass, Model
-from itocheck.symbolic.nodes import Call, Expr, Int, Past, Symbol, symbol, t
+from itocheck.symbolic.nodes import Call, Density, Expr, Int, Past, Symbol, symbol, t
 from itocheck.symbolic.printing import text
 from itocheck.symbolic.relations import Alternatives, Guard, Range, Relation, Rewrite
 from itocheck.symbolic.signs import is_undefined, truth
@@ -60,18 +60,25 @@ def call_guards(function: FunctionClass, arguments: Iterable[Expr]) -> list[Guar
     return guards
 
 
-def under_integral(guards: Iterable[Guard], span: Range, against_kernel: bool) -> list[Guard]:
-    """The guards of an integrand, as guards of the integral."""
+def under_integral(
+    guards: Iterable[Guard], span: Range, against_kernel: bool, kernels: Sequence[Expr] = ()
+) -> list[Guard]:
+    """The guards of an integrand, as guards of the integral.
+
+    A kernel may give no weight to the lags at which the integrand is undefined. So against one a
+    guard fails only if `kernels` names the densities, and only where each is positive.
+    """
+    weighted = tuple(Relation(kernel, ">") for kernel in kernels)
     result = []
     for guard in guards:
         if span.variable in symbols_of(guard):
             name = symbol(f"#r{len(guard.ranges) + 1}")
             while name in symbols_of(guard) | free_in(span.lower) | free_in(span.upper):
                 name = symbol(name.name + "'")
+            fails = () if against_kernel and not weighted else tuple(both + weighted for both in guard.fails)
+            guard = replace(guard, fails=fails)
             guard = guard.map(lambda side, name=name: side.xreplace({span.variable: name}))  # type: ignore[misc]
-            # A kernel may give no weight to the lags at which the integrand is undefined.
-            fails = () if against_kernel else guard.fails
-            guard = Guard(guard.why, guard.holds, fails, (replace(span, variable=name), *guard.ranges))
+            guard = replace(guard, ranges=(replace(span, variable=name), *guard.ranges))
         result.append(guard)
     return result
 
@@ -130,9 +137,8 @@ def rewrite_guards(guards: Iterable[Guard], rewrite: Rewrite) -> tuple[Guard, ..
         new = guard.map(rewrite)
         if power := _symbolic_power(guard):
             renewed = power_guards(*map(rewrite, power))
-            new_guards = [
-                replace(g, fails=g.fails if guard.fails else (), ranges=new.ranges) for g in renewed
-            ]
+            may_fail = guard.fails and not any(r.has(Density) for both in guard.fails for r in both)
+            new_guards = [replace(g, fails=g.fails if may_fail else (), ranges=new.ranges) for g in renewed]
         else:
             new_guards = [replace(new, holds=tuple(map(_settle_convergence, new.holds)))]
         result += [replace(g, holds=_defined(g.holds), fails=_defined(g.fails)) for g in new_guards]

@@ -339,7 +339,8 @@ class Formula:
         span = Range(variable, lower.expression, upper.expression)
         pieces = self._by_kernel(inside, body.expression, span)
         integrals = [piece for piece in pieces if isinstance(piece, Int)]
-        guards = under_integral(body.guards, span, any(piece.kernel is not None for piece in integrals))
+        kernels = sorted((f for f in body.expression.atoms(Density) if f.has(variable)), key=str)
+        guards = under_integral(body.guards, span, bool(kernels), kernels)
         for piece in filter(is_improper, integrals):
             guards += convergence_guards(piece, tuple(self.names.functions.values()))
         unguarded = Term(body.expression, (), body.size, body.depth)

@@ -30,7 +30,7 @@ Expansion = dict[Term, Expr]
 def expansion(expr: Expr, variable: Symbol) -> Expansion:
     """The coefficient of each term. No coefficient holds the variable."""
     if variable not in expr.free_symbols:
-        return {Term(): expr}
+        return _collected([(Term(), expr)])
     if expr == variable:
         return {Term(power=sp.S.One): sp.S.One}
     if expr.is_Add:

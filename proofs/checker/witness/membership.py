@@ -7,7 +7,15 @@ from dataclasses import replace
 
 import sympy as sp
 
-from itocheck.proofs.checker.witness.conditions import NO_MODEL, PAST, holds_at, holds_over, needs, unmet
+from itocheck.proofs.checker.witness.conditions import (
+    NO_MODEL,
+    PAST,
+    holds_at,
+    holds_over,
+    needs,
+    true_over,
+    unmet,
+)
 from itocheck.proofs.checker.witness.evaluation import instantiate, value_at
 from itocheck.proofs.checker.witness.inert import infinite
 from itocheck.proofs.checker.witness.ranges import bounded
@@ -17,7 +25,7 @@ from itocheck.proofs.goals import Obligation, Setting
 from itocheck.symbolic.assignment import LAG, Assignment, Distribution
 from itocheck.symbolic.derivative import derivative
 from itocheck.symbolic.model import FunctionClass, KernelClass, Model
-from itocheck.symbolic.nodes import Call, Expr, Int, Past, Symbol, past, symbol, t
+from itocheck.symbolic.nodes import Call, Density, Expr, Int, Past, Symbol, past, symbol, t
 from itocheck.symbolic.relations import Condition, Range, Relation
 
 _CONTINUOUS = (sp.Add, sp.Mul, sp.Pow, sp.exp, sp.log, sp.sin, sp.cos, sp.tanh, sp.Abs, sp.Min, sp.Max)
@@ -70,6 +78,17 @@ def require_kernel(kernel: KernelClass, point: Assignment) -> None:
         )
         require(signed, f"the density of {name} is not shown to be defined and not negative")
     require(holds_at(Relation(total, "==", 1), point), f"the total mass of {name} is not shown to be 1")
+
+
+def has_density(kernel: Density, box: tuple[Range, ...], point: Assignment) -> bool:
+    """Whether the witness's kernel has a positive density at its argument, throughout the box."""
+    lag = kernel.args[0]
+    for density, lower, upper in point.kernels[kernel.name].pieces:
+        facts = [Relation(lag, ">=", lower), Relation(density.xreplace({LAG: lag}), ">")]
+        facts += [] if upper == sp.oo else [Relation(lag, "<=", upper)]
+        if all(true_over(fact, box, point) for fact in facts):
+            return True
+    return False
 
 
 def require_history(model: Model, point: Assignment) -> None:

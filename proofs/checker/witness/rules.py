@@ -12,6 +12,7 @@ from itocheck.proofs.checker.witness.evaluation import instantiate, value_at
 from itocheck.proofs.checker.witness.inert import infinite, line
 from itocheck.proofs.checker.witness.membership import (
     function_premises,
+    has_density,
     is_formula,
     require_history,
     require_kernel,
@@ -23,7 +24,7 @@ from itocheck.proofs.evidence import Data, Premise, Rejected, Rule, require
 from itocheck.proofs.goals import Fails, Holds, Obligation, Problem, Satisfiable, Setting
 from itocheck.proofs.statements import Pointwise, Rounded
 from itocheck.symbolic.assignment import Assignment
-from itocheck.symbolic.nodes import Expr, Int, Named, Operator, Past, Symbol, outermost, t
+from itocheck.symbolic.nodes import Density, Expr, Int, Named, Operator, Past, Symbol, outermost, t
 from itocheck.symbolic.relations import Condition, Guard, Range, Relation
 
 
@@ -126,7 +127,13 @@ def _undefined(goal: Fails, data: Data) -> Sequence[Premise]:
         )
         require(inside, "the box is not within the ranges of integration")
     model = problem.setting.model
-    failed = any(all(holds_over(Condition(r), box, point, model) for r in both) for both in guard.fails)
+
+    def met(relation: Relation) -> bool:
+        if isinstance(relation.left, Density) and (relation.op, relation.right) == (">", 0):
+            return has_density(relation.left, box, point)
+        return holds_over(Condition(relation), box, point, model)
+
+    failed = any(all(map(met, both)) for both in guard.fails)
     require(failed, "the guard is not shown to fail at the witness")
     return premises
 

@@ -22,7 +22,7 @@ from itocheck.symbolic.nodes import Expr, Int
 from itocheck.symbolic.readable import readable
 
 LONGEST_EXACT = 40
-LARGEST_FACTORED = 2000
+LARGEST_FACTORED = 600
 DIGITS = 12
 
 
@@ -72,6 +72,6 @@ def _tidy(difference: Expr, model: Model) -> Expr:
     forms = []
     with suppress(Unsupported):
         forms.append(readable(difference, model))
-        if expanded_terms(difference) <= LARGEST_FACTORED:
+        if sp.count_ops(forms[0]) <= LARGEST_FACTORED and expanded_terms(forms[0]) <= 100 * LARGEST_FACTORED:
             forms.append(factored(forms[0]))
     return min(forms, key=sp.count_ops, default=difference)

@@ -19,7 +19,7 @@ ORDER = 6
 # An infinite range is cut off after these multiples of the integrand's decay time.
 TAIL = (1.0, 2.5, 5.0, 9.0, 15.0, 24.0, 40.0)
 
-# Lobatto's rule has nodes at the ends, so it notices a thin layer there. They move in by a hair, off any pole.
+# Lobatto's rule has nodes at the ends, so it notices a thin layer there. They move a hair off any pole.
 _legendre = np.polynomial.legendre.Legendre.basis
 _roots = np.array([-1 + 1e-15, *_legendre(ORDER - 1).deriv().roots(), 1 - 1e-15])
 NODES, WEIGHTS = (_roots + 1) / 2, 1 / (ORDER * (ORDER - 1) * _legendre(ORDER - 1)(_roots) ** 2)

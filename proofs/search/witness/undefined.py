@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 
@@ -18,9 +18,10 @@ from itocheck.proofs.search.witness.hunt import Hunt
 from itocheck.proofs.search.witness.margins import Reading, read
 from itocheck.proofs.search.witness.quadrature import Array, growth_rates
 from itocheck.proofs.search.witness.regions import Region
-from itocheck.symbolic.assignment import LAG, Assignment, Distribution
+from itocheck.symbolic.assignment import LAG, Assignment, Distribution, uniform
 from itocheck.symbolic.errors import Unsupported
-from itocheck.symbolic.nodes import Int, Symbol, symbol
+from itocheck.symbolic.model import KernelClass, Model
+from itocheck.symbolic.nodes import Density, Expr, Int, Symbol, symbol
 from itocheck.symbolic.relations import Guard, Relation
 from itocheck.symbolic.signs import surely_positive
 
@@ -33,12 +34,14 @@ _searched: set[tuple[Setting, bool]] = set()
 
 @dataclass(frozen=True)
 class Failure:
-    """One way for a guard to fail. `places` stand for its variables of integration, held by `inside`."""
+    """One way for a guard to fail. `places` stand for its variables of integration, held by `inside`.
+    `kernels` have a density at those places."""
 
     guard: Guard
     relations: tuple[Relation, ...]
     places: tuple[Symbol, ...]
     inside: tuple[Relation, ...]
+    kernels: Mapping[str, Distribution]
 
 
 def undefined_points(
@@ -46,14 +49,17 @@ def undefined_points(
 ) -> Iterator[Data]:
     """Candidate data for the rule `undefined`."""
     possible = [
-        failure for guard in guards for failure in _failures(guard) if not _excluded(failure, setting)
+        failure
+        for guard in guards
+        for failure in _failures(guard, setting.model)
+        if not _excluded(failure, setting)
     ]
     for failure in possible if thorough else _suspects(setting, possible, budget):
         narrowed = setting.assuming(*failure.inside, *failure.relations)
         if (narrowed, thorough) in _searched and not fixed:
             continue
         met = False
-        candidates = families(narrowed, fixed=fixed)
+        candidates = families(narrowed, fixed=Assignment(kernels=failure.kernels) | (fixed or Assignment()))
         for point, _ in Hunt((), budget).candidates(
             islice(candidates, 4 if thorough else 2), WORK * (1 + 3 * thorough)
         ):
@@ -85,14 +91,11 @@ def heavy_tailed_points(setting: Setting, integral: Int, budget: Budget) -> Iter
             )
 
 
-def _failures(guard: Guard) -> Iterator[Failure]:
+def _failures(guard: Guard, model: Model) -> Iterator[Failure]:
     places = {span.variable: symbol(f"_place{k}") for k, span in enumerate(guard.ranges)}
     placed = guard.map(lambda side: side.xreplace(places))
     inside = tuple(
-        Relation(places[span.variable], op, end)
-        for span in placed.ranges
-        for op, end in ((">", span.lower), ("<", span.upper))
-        if not end.is_infinite
+        r for span in placed.ranges for r in _within(places[span.variable], span.lower, span.upper)
     )
     ways = placed.fails
     if (
@@ -103,11 +106,30 @@ def _failures(guard: Guard) -> Iterator[Failure]:
     ):
         # This refutes nothing, but a claim that may be undefined must not be called supported.
         ways = ((placed.holds[0][0].negated(),),)
-    for both in ways:
+    for way in ways:
+        weights = [relation.left for relation in way if isinstance(relation.left, Density)]
+        supports = {kernel.name: kernel for kernel in model.kernels}
+        if any(weight.name not in supports for weight in weights):
+            continue
+        kernels = {weight.name: _spread(supports[weight.name]) for weight in weights}
+        held = tuple(
+            r for f in weights for r in _within(f.args[0], supports[f.name].lower, supports[f.name].upper)
+        )
+        both = tuple(relation for relation in way if relation.left not in weights)
         # Under an integral it must fail on a whole neighbourhood.
         opened = tuple(replace(r, op=r.op[0]) if places and r.sense == ">=" else r for r in both)
         for relations in dict.fromkeys((opened, both)):
-            yield Failure(guard, relations, tuple(places.values()), inside)
+            yield Failure(guard, relations, tuple(places.values()), inside + held, kernels)
+
+
+def _within(place: Expr, lower: Expr, upper: Expr) -> list[Relation]:
+    return [Relation(place, op, end) for op, end in ((">", lower), ("<", upper)) if not end.is_infinite]
+
+
+def _spread(kernel: KernelClass) -> Distribution:
+    if kernel.upper != sp.oo:
+        return uniform(kernel.lower, kernel.upper)
+    return Distribution(pieces=((sp.exp(kernel.lower - LAG), kernel.lower, sp.oo),))
 
 
 def _excluded(failure: Failure, setting: Setting) -> bool:
