@@ -47,6 +47,10 @@ def log_tangent(_: Context, u: Expr) -> Implications:
     yield _if(R(sp.log(u), "<=", u - 1), R(u, ">"))
 
 
+def log_strictly_below(_: Context, u: Expr) -> Implications:
+    yield _if(R(sp.log(u), "<", u - 1), R(u, ">"), R(u, "!=", 1))
+
+
 def log_gap(_: Context, u: Expr) -> Implications:
     """u - 1 - log u is the integral of (v - 1)/v from 1 to u, along which v < 1 + u."""
     yield _if(R(u - 1 - sp.log(u), ">=", (u - 1) ** 2 / (2 * (1 + u))), R(u, ">"))
@@ -95,7 +99,8 @@ def magnitude(_: Context, u: Expr) -> Implications:
 
 def sign(_: Context, u: Expr) -> Implications:
     s = sp.sign(u)
-    return _always(R(s * u, "==", sp.Abs(u)), R(s, "<=", 1), R(s, ">=", -1), R((s - 1) * (s + 1) * u, "=="))
+    yield from _always(R(s * u, "==", sp.Abs(u)), R(s, "<=", 1), R(s, ">=", -1), R((s - 1) * (s + 1) * u, "=="))
+    yield _if(R(s, "=="), R(u, "=="))
 
 
 def extreme(_: Context, node: Expr) -> Implications:
@@ -250,19 +255,12 @@ def laplace(_: Context, rate: Expr, power: Expr, start: Expr) -> Implications:
     yield _if(R(Int(s**power * sp.exp(-rate * s), s, start, sp.oo), "==", value), R(rate, ">"))
 
 
-def leading_term(_: Context, x: Expr, lead: Expr, degree: Expr, size: Expr, power: Expr) -> Implications:
-    """With r = 1 + size/lead: for x <= r the constant covers size x^power, and for x >= r the lead does."""
-    require(degree.is_Integer and power.is_Integer and 0 <= power < degree, "the powers are not in order")
-    bound = lead * x**degree + size * (1 + size / lead) ** power
-    yield _if(R(size * x**power, "<=", bound), R(x, ">="), R(lead, ">"), R(size, ">="))
-
-
 LAWS: dict[str, Callable[..., Implications]] = {
     law.__name__: law
     for law in (
-        exp_tangent, log_tangent, log_gap, exp_order, log_order, power_order, exponent_order, power_step,
+        exp_tangent, log_tangent, log_strictly_below, log_gap, exp_order, log_order, power_order, exponent_order, power_step,
         bernoulli, magnitude, sign, extreme, circle, sine, cosine, hyperbolic_tangent, tanh_as_exp,
-        slope, past_domain, assumption, congruence, monotone, chord, jensen, additivity, laplace, leading_term,
+        slope, past_domain, assumption, congruence, monotone, chord, jensen, additivity, laplace,
     )
 }  # fmt: skip
 

@@ -13,7 +13,7 @@ from itocheck.proofs.checker.pointwise.laws import implications
 from itocheck.proofs.checker.pointwise.reduction import Reduction, reduction
 from itocheck.proofs.evidence import Data, Premise, require
 from itocheck.proofs.goals import Impossible, Obligation, Setting
-from itocheck.symbolic.nodes import Int, outermost
+from itocheck.symbolic.nodes import Expr, Int, outermost
 from itocheck.symbolic.relations import Condition, Relation
 
 Conditional = Obligation | WhereDefined | Defined | Converges | Impossible
@@ -30,6 +30,10 @@ def defined_and_true(goal: Obligation, _: Data) -> list[Premise]:
     if says_finite(relation) or given(context, relation):
         return premises
     return [*premises, Premise("the relation", WhereDefined(goal.setting, relation))]
+
+
+def more_guards(goal: Obligation, data: Data) -> list[Premise]:
+    return [Premise("with further guards", replace(goal, guards=(*goal.guards, *data["guards"])))]
 
 
 def given(context: Context, relation: Relation) -> bool:
@@ -106,6 +110,23 @@ def polynomial(goal: WhereDefined, data: Data) -> list[Premise]:
     return [*premises, Premise("the polynomial inequality", entailment)]
 
 
+def weighted_sum(goal: WhereDefined, data: Data) -> list[Premise]:
+    """The gap is a sum of weights times the gaps of facts. The first term gives any strictness."""
+    context, terms, sense = context_of(goal.setting), data["terms"], goal.relation.sense
+    closed(*(part for term in terms for part in term))
+    require(sense in (">", ">=") and all(fact.op != "!=" for _, fact in terms), "not a sum of inequalities")
+    require(sense == ">=" or terms[0][1].sense == ">", "the first fact is not strict")
+    identity = Relation(goal.relation.gap, "==", sp.Add(*(weight * fact.gap for weight, fact in terms)))
+    guards = context.guards(identity, *(part for term in terms for part in term))
+    premises = context.definedness(guards, context.guards(goal.relation))
+    for k, (weight, fact) in enumerate(terms):
+        if fact.op != "==":
+            premises += context.needs("the sign of a weight", Relation(weight, sense if k == 0 else ">="))
+        if not given(context, fact):
+            premises.append(Premise("a term of the sum", WhereDefined(goal.setting, fact)))
+    return [*premises, Premise("the sum", WhereDefined(goal.setting, identity))]
+
+
 def lemma(goal: Conditional, data: Data) -> list[Premise]:
     relation = data["relation"]
     closed(relation)
@@ -123,6 +144,22 @@ def cases(goal: Conditional, data: Data) -> list[Premise]:
         *context.definedness(context.guards(relation)),
         *(Premise("a case", branch) for branch in branches),
     ]
+
+
+def each_branch(goal: WhereDefined, data: Data) -> list[Premise]:
+    """A minimum, a maximum or an absolute value equals one of its branches."""
+    node, context = data["node"], context_of(goal.setting)
+    closed(node)
+    require(isinstance(node, sp.Max | sp.Min | sp.Abs), "not a minimum, a maximum or an absolute value")
+    branches = (node.args[0], -node.args[0]) if isinstance(node, sp.Abs) else node.args
+    return [
+        *context.definedness(context.guards(node), context.guards(goal.relation)),
+        *(Premise("a branch", Obligation(goal.setting, replaced(goal.relation, node, b))) for b in branches),
+    ]
+
+
+def replaced(relation: Relation, old: Expr, new: Expr) -> Relation:
+    return relation.map(lambda side: side.xreplace({old: new}))
 
 
 def without(setting: Setting, dropped: tuple[int, ...]) -> Setting:
@@ -148,9 +185,7 @@ def equals_for_equals(goal: WhereDefined, data: Data) -> list[Premise]:
     for old, new in data["pairs"]:
         closed(old, new)
         premises.append(Premise("an equality", Obligation(goal.setting, Relation(old, "==", new))))
-        relation = Relation(
-            relation.left.xreplace({old: new}), relation.op, relation.right.xreplace({old: new})
-        )
+        relation = replaced(relation, old, new)
     return [*premises, Premise("the rewritten relation", Obligation(goal.setting, relation))]
 
 

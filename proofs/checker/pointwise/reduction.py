@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-import sympy as sp
-
 from itocheck.proofs.checker.algebra.polynomials import ANY, Poly, Signs
 from itocheck.proofs.checker.pointwise.canonical import Canonical, Oracle
 from itocheck.proofs.checker.pointwise.context import FALSE, Context

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import sympy as sp
@@ -12,16 +13,26 @@ from itocheck.proofs.checker.pointwise.context import context_of
 from itocheck.proofs.checker.pointwise.fractions import atoms_of
 from itocheck.proofs.checker.pointwise.goals import Converges, Defined, WhereDefined
 from itocheck.proofs.checker.pointwise.logic import given
-from itocheck.proofs.evidence import Evidence, Goal
+from itocheck.proofs.evidence import Evidence, Goal, Rejected
 from itocheck.proofs.goals import Entailment, Impossible, Obligation
 from itocheck.proofs.search import algebra
 from itocheck.proofs.search.pointwise.definedness import converges, defined
-from itocheck.proofs.search.pointwise.facts import BASIC, RICH, SHARP, side_facts
+from itocheck.proofs.search.pointwise.facts import BASIC, RICH, SHARP, hypotheses_for, side_facts
 from itocheck.proofs.search.pointwise.search import BRIEF, MOST_REMEMBERED, Search, forget
 from itocheck.proofs.search.pointwise.steps import from_facts, reduced
-from itocheck.proofs.search.pointwise.tactics import TACTICS, looks_false
+from itocheck.proofs.search.pointwise.tactics import (
+    FIRST,
+    LATER,
+    ON_POLYNOMIALS,
+    Tactic,
+    by_refinement,
+    looks_false,
+)
+from itocheck.symbolic.errors import Unsupported
 from itocheck.symbolic.nodes import Int
 from itocheck.symbolic.relations import Condition
+
+SMALL = 12  # terms of a goal for which a first try is cheaper than sampling
 
 
 def settle(goal: Goal, search: Search) -> Evidence | None:
@@ -56,26 +67,30 @@ def _true(goal: WhereDefined, search: Search) -> Evidence | None:
     conclusion = reduced(search, goal, ())[0].entailment.conclusion
     if conclusion.left.is_Rational and context.evident(conclusion):
         return from_facts(search, goal, ())
-    algebraic = all(atom.is_Symbol for r in (relation, *context.known) for atom in atoms_of(r.gap))
-    if algebraic or not search.tactics:
-        return from_facts(search, goal, side_facts(search, goal, BASIC)) or _by_tactics(goal, search, True)
-    small = sp.count_ops(conclusion.left) < 30
-    if small and (found := from_facts(search.plain, goal, side_facts(search.plain, goal, BASIC))):
-        return found
+    relevant = (relation, *hypotheses_for(context, [relation]))
+    algebraic = all(atom.is_Symbol for r in relevant for atom in atoms_of(r.gap))
+    small = len(sp.Add.make_args(conclusion.left)) < SMALL
+    if algebraic or small or not search.tactics:
+        if found := from_facts(search, goal, side_facts(search.plain, goal, BASIC)):
+            return found
+    if not search.tactics:
+        return None
+    if algebraic:
+        return _first(goal, search, ON_POLYNOMIALS)
     if looks_false(goal, search):
         return None
-    for level in (BASIC, RICH):
-        if found := from_facts(search, goal, side_facts(search, goal, level)):
-            return found
-    return _by_tactics(goal, search, False) or from_facts(search, goal, side_facts(search, goal, SHARP))
+    return _first(goal, search, (*FIRST, _with(BASIC), _with(RICH), *LATER, _with(SHARP), by_refinement))
 
 
-def _by_tactics(goal: WhereDefined, search: Search, algebraic: bool) -> Evidence | None:
-    if not search.tactics or (algebraic and looks_false(goal, search)):
-        return None
-    for tactic, on_polynomials in TACTICS:
-        if (on_polynomials or not algebraic) and (found := tactic(goal, search)):
-            return found
+def _with(level: int) -> Tactic:
+    return lambda goal, search: from_facts(search, goal, side_facts(search, goal, level))
+
+
+def _first(goal: WhereDefined, search: Search, tactics: Sequence[Tactic]) -> Evidence | None:
+    for tactic in tactics:
+        with suppress(Unsupported, Rejected):
+            if not search.budget.spent and (found := tactic(goal, search)):
+                return found
     return None
 
 

@@ -22,6 +22,7 @@ MOST_REMEMBERED = 50_000
 
 _proved: dict[Goal, Evidence] = {}
 _failed: dict[Goal, tuple[int, int, float]] = {}
+_tested: dict[Goal, bool] = {}
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ class Search:
             _failed[goal] = (self.depth, self.tactics, min(self.patience, self.budget.left))
         return evidence
 
-    def apply(self, goal: Goal, rule: str, **data: Any) -> Evidence | None:
+    def apply(self, goal: Goal, rule: str, /, **data: Any) -> Evidence | None:
         """Evidence by one rule, if it applies and all its premises can be settled."""
         if (evidence := _proved.get(goal)) is not None:
             return evidence
@@ -87,6 +88,11 @@ class Search:
             parts.append(part)
         return _proved.setdefault(goal, Evidence(rule, data, tuple(parts)))
 
+    def once(self, goal: Goal, test: Callable[[], bool]) -> bool:
+        if goal not in _tested:
+            _tested[goal] = test()
+        return _tested[goal]
+
     def shows(self, context: Context, relation: Relation) -> bool:
         """Whether the relation is proved to be defined and true."""
         if context.certain(relation):
@@ -95,7 +101,7 @@ class Search:
             return False
         return self.settle(Obligation(context.setting, relation)) is not None
 
-    def derives(self, context: Context, relation: Relation, rule: str, **data: Any) -> bool:
+    def derives(self, context: Context, relation: Relation, rule: str, /, **data: Any) -> bool:
         return self.apply(WhereDefined(context.setting, relation), rule, **data) is not None
 
     def canonical(self, context: Context) -> Canonical:
@@ -107,3 +113,4 @@ def forget(beyond: int = 0) -> None:
     if len(_proved) + len(_failed) > beyond:
         _proved.clear()
         _failed.clear()
+        _tested.clear()

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
+import sympy as sp
+
 from itocheck.proofs.checker.pointwise.context import Context, context_of, finite
 from itocheck.proofs.checker.pointwise.goals import Defined, WhereDefined
 from itocheck.proofs.checker.pointwise.laws import implications
 from itocheck.proofs.checker.pointwise.logic import needs_guards
 from itocheck.proofs.checker.pointwise.reduction import Reduction, reduction
 from itocheck.proofs.evidence import Evidence, Rejected
+from itocheck.proofs.goals import Setting
 from itocheck.proofs.search.pointwise.search import Search
 from itocheck.symbolic.nodes import Expr
 from itocheck.symbolic.relations import Relation
@@ -74,6 +77,16 @@ def from_facts(search: Search, goal: WhereDefined, facts: Iterable[Relation]) ->
     if not trivial and search.settle(problem.entailment) is None:
         return None
     return search.apply(goal, "atoms", facts=kept, signs=signs)
+
+
+def summed(search: Search, context: Context, relation: Relation, terms: Iterable[tuple[Expr, Relation]]) -> bool:
+    return search.plain.derives(context, relation, "weighted_sum", terms=tuple((sp.S(w), f) for w, f in terms))
+
+
+def inherit(search: Search, inner: Setting, outer: Setting, relation: Relation) -> bool:
+    """Carry a relation that is proved in the outer setting to one with further `given`."""
+    dropped = tuple(range(len(outer.hypotheses), len(inner.hypotheses)))
+    return not dropped or search.derives(context_of(inner), relation, "fewer_hypotheses", dropped=dropped)
 
 
 def deduce(search: Search, context: Context, relation: Relation, *facts: Relation) -> bool:

@@ -1,0 +1,81 @@
+"""Hypotheses that cannot hold together."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from itertools import product
+
+import sympy as sp
+
+from itocheck.proofs.budget import Budget
+from itocheck.proofs.checker.pointwise.context import FALSE, context_of
+from itocheck.proofs.checker.pointwise.fractions import atoms_of
+from itocheck.proofs.checker.pointwise.goals import WhereDefined
+from itocheck.proofs.checker.pointwise.logic import without
+from itocheck.proofs.evidence import Evidence, Rejected
+from itocheck.proofs.findings import Finding
+from itocheck.proofs.goals import Impossible, Obligation, Setting
+from itocheck.proofs.search import witness
+from itocheck.proofs.search.pointwise.facts import RICH, side_facts
+from itocheck.proofs.search.pointwise.methods import described
+from itocheck.proofs.search.pointwise.prover import searches
+from itocheck.proofs.search.pointwise.search import Search
+from itocheck.proofs.search.pointwise.steps import cite, deduce, from_facts
+from itocheck.symbolic.errors import Unsupported
+from itocheck.symbolic.nodes import call
+
+MOST_SUSPECTS = 4
+TRIAL_ARGUMENTS = (0, 1, 2, -1)
+
+
+def _refuted(setting: Setting, search: Search) -> Evidence | None:
+    goal, context = Impossible(setting), context_of(setting)
+    with suppress(Unsupported, Rejected):
+        if found := search.settle(goal):
+            return found
+        # Tactics need a goal to work on, so each transcendental hypothesis in turn is made one.
+        suspects = [i for i, c in enumerate(setting.hypotheses) if not all(a.is_Symbol for a in atoms_of(c.relation.gap))]
+        for index in suspects[::-1][:MOST_SUSPECTS]:
+            denial = setting.hypotheses[index].relation.negated()
+            shown = search.derives(context, denial, "fewer_hypotheses", dropped=(index,))
+            if shown and deduce(search, context, FALSE, denial, denial.negated()):
+                return search.apply(goal, "contradiction")
+        seeds = [
+            fact
+            for function in setting.model.functions
+            for point in list(product(map(sp.Integer, TRIAL_ARGUMENTS), repeat=len(function.variables)))[:6]
+            for fact in cite(search, context, "assumption", call(function.name, *point))
+        ]
+        absurd = WhereDefined(setting, FALSE)
+        if seeds and from_facts(search, absurd, side_facts(search, absurd, RICH, seeds)):
+            return search.apply(goal, "contradiction")
+    return None
+
+
+def _has_point(setting: Setting, budget: Budget) -> bool:
+    with suppress(Unsupported):
+        return witness.violates(Obligation(setting, FALSE), budget.share(0.2, 0.5)) is not None
+    return False
+
+
+def prove_impossible(setting: Setting, budget: Budget) -> Finding:
+    """Evidence that there is no admissible point. The conflict is minimal in that it is not proved
+    once any one of its hypotheses is left out."""
+    evidence = next(filter(None, (_refuted(setting, search) for search in searches(budget.share(0.7)))), None)
+    if evidence is None:
+        return Finding(notes=("the hypotheses were not shown to conflict",))
+    dropped: tuple[int, ...] = ()
+    blocks = [tuple(range(len(setting.hypotheses)))]
+    while blocks and not budget.spent:
+        block = blocks.pop()
+        fewer = without(setting, dropped + block)
+        if not _has_point(fewer, budget) and (found := _refuted(fewer, searches(budget.share(0.3))[0])):
+            dropped, evidence = dropped + block, found
+        elif len(block) > 1:
+            blocks += [block[len(block) // 2 :], block[: len(block) // 2]]
+    conflict = [str(condition) for condition in without(setting, dropped).hypotheses]
+    names = {node.data["arguments"][0].name for node in evidence.walk() if node.data.get("name") == "assumption"}
+    conflict += [f"the assumptions on {name}" for name in sorted(names)]
+    notes = ("time ran out before the conflicting subset was minimal",) if blocks else ()
+    whole = Evidence("fewer_hypotheses", {"dropped": tuple(sorted(dropped))}, (evidence,)) if dropped else evidence
+    return Finding(whole, described(evidence), notes, conflict=tuple(dict.fromkeys(conflict)))
