@@ -7,7 +7,6 @@ function and a density are only sampled: this guards against slips, and proves n
 from __future__ import annotations
 
 import operator
-from collections.abc import Iterable
 from contextlib import suppress
 from functools import lru_cache
 from itertools import product
@@ -145,8 +144,9 @@ def _broken_property(function: FunctionClass, point: Point) -> str | None:
     return next((f"the shape {shape}" for shape in function.shape if (rises[shape] < -slack).any()), None)
 
 
-def check_start(model: Model, point: Point, reach: float) -> None:
-    """The start lies in the domain or on its boundary, and so does the history as far back as `reach`."""
+def check_start(model: Model, point: Point, reach: float) -> list[str]:
+    """The start, and the history as far back as `reach`, lie in the domain or, with a note, on its edge."""
+    notes = []
     numbers = {**point.numbers, t: -np.linspace(0, reach, 257, endpoint=False)}
     paths = {x: evaluate(path, numbers) + np.zeros(257) for x, path in point.history.items()}
     for state, path in paths.items():
@@ -155,22 +155,23 @@ def check_start(model: Model, point: Point, reach: float) -> None:
             raise InputError(
                 f"the history of {state} is undefined at t = {time:.4g}", "Give a finite history."
             )
-    present = {state: path.xreplace({t: sp.S.Zero}) for state, path in point.history.items()} | {t: sp.S.Zero}
-    for condition in _about_the_present(model.domain):
+    for condition in (condition for condition in model.domain if not condition.relation.has(Past)):
         relation = condition.relation
-        closure = Relation(relation.gap, ">=") if relation.sense == ">" else relation
-        if not _holds(closure.map(lambda side: side.xreplace(present)), point):
+        gap = _gap(relation, {**numbers, **paths}) + np.zeros(257)
+        first = gap[0]
+        if first == 0:
+            exactly = point.exactly(relation.gap.xreplace(point.history)).xreplace({t: sp.S.Zero})
+            first = int(sp.sign(exactly)) if exactly.is_Rational else 0
+        if first == 0 and relation.sense == ">":
+            notes.append(f"The start is on the boundary of the domain, where {condition} fails.")
+        elif np.isnan(first) or not SENSES[relation.sense](first, 0):
             start = ", ".join(f"{x} = {paths[x][0]:.10g}" for x in model.states if x in relation.free_symbols)
             raise InputError(
                 f"the start {start} is outside the domain: {condition} fails", "Start inside it."
             )
-        gap = _gap(relation, {**numbers, **paths}) + np.zeros(257)
         if relation.sense != "!=" and (outside := gap != 0 if relation.sense == "==" else gap < 0).any():
             raise InputError(
                 f"the history is outside the domain at t = {numbers[t][outside][0]:.4g}: {condition} fails",
                 "Give a history that stays inside it.",
             )
-
-
-def _about_the_present(conditions: Iterable[Condition]) -> list[Condition]:
-    return [condition for condition in conditions if not condition.relation.has(Past)]
+    return notes

@@ -3,7 +3,8 @@
 A *signal* is an expression that can be computed at each step and stored. An integrand is split into
 weight(s) * present * signal(t - s). Inner integrals go first, so one that merely shifts with s
 becomes part of a signal: two passes, and no double sum. One whose limits spread with s, as in a
-Krasovskii functional, changes places with the outer integral and leaves a new weight.
+Krasovskii functional, changes places with the outer integral and leaves a new weight. An integrand
+that does not split at all, such as F(S, I(t - s)), is left to be summed over its lags.
 """
 
 from __future__ import annotations
@@ -17,6 +18,7 @@ import sympy as sp
 
 from itocheck.symbolic.errors import Unsupported
 from itocheck.symbolic.nodes import Expr, Int, Past, Symbol, outermost, past, symbol, t
+from itocheck.symbolic.printing import text
 
 AGE = symbol("%age")
 ONE = sp.S.One
@@ -47,6 +49,14 @@ class Convolution(Functional):
     for AGE from 0 to length. The signal is written at the present time."""
 
 
+class Mixture(Functional):
+    """Like a Convolution, but its last argument may hold AGE, the present, and Earlier signals."""
+
+
+class Earlier(Functional):
+    """Earlier(signal): the signal at the lag over which a Mixture runs."""
+
+
 class Term(NamedTuple):
     weight: Expr = ONE
     present: Expr = ONE
@@ -66,8 +76,7 @@ def _lag(leaf: Expr) -> Expr:
 
 
 def _weight_integral(body: Expr, variable: Symbol, lower: Expr, upper: Expr) -> Expr:
-    factor, rest = body.as_independent(variable, as_Add=False)
-    return factor * (upper - lower if rest == 1 else Int(rest, variable, lower, upper))
+    return Int(body, variable, lower, upper) if variable in body.free_symbols else body * (upper - lower)
 
 
 @dataclass
@@ -91,10 +100,20 @@ class Convolver:
         ends = [length.xreplace({s: end}) for length in self.lengths for end in (lower, upper)]
         self.lengths = list(dict.fromkeys(ends))
         try:
-            terms = self._separate(body, s)
+            terms = [self._with_scale(term, s) for term in self._separate(body, s)]
             return sp.Add(*(term.present * self._convolve(term, s, lower, upper) for term in terms))
         except Unsupported as reason:
-            raise Unsupported(f"cannot simulate {node}: {reason}") from None
+            if depth:
+                raise
+            raise Unsupported(f"cannot simulate {text(node)}: {reason}") from None
+
+    def _with_scale(self, term: Term, s: Symbol) -> Term:
+        """A tabulated weight takes its constant factors, since either may overflow without the other."""
+        if exponential_polynomial(term.weight.xreplace({s: AGE})) is not None:
+            return term
+        factors = sp.Mul.make_args(term.present)
+        moving, fixed = sp.sift(factors, lambda f: self._moves(f) or bool(_variables(f)), binary=True)
+        return Term(sp.Mul(term.weight, *fixed), sp.Mul(*moving), term.earlier)
 
     def _separate(self, expression: Expr, s: Symbol) -> list[Term]:
         if s not in expression.free_symbols:
@@ -129,7 +148,7 @@ class Convolver:
             return node.func(*map(later, node.args)) if node.args else node
 
         leaves = outermost(expression, Past, Functional, sp.Symbol)
-        if any(leaf in self.states or isinstance(leaf, Accumulated) for leaf in leaves):
+        if any(leaf in self.states or isinstance(leaf, Accumulated | Mixture) for leaf in leaves):
             return None
         result = later(expression)
         return None if s in result.free_symbols else result
@@ -145,7 +164,8 @@ class Convolver:
         if signal is None and isinstance(term.earlier, Convolution):
             return self._exchange(term, s, lower, upper)
         if signal is None:
-            raise Unsupported("its integrand is not a sum of terms weight(s) * present * earlier(t - s)")
+            weight, integrand = term.weight.xreplace({s: AGE + lower}), self._mixed(term.earlier, s, lower)
+            return Mixture(weight, lower, sp.expand(upper - lower), integrand)
         # A lag common to the whole signal moves into the limits, where an outer integral can see it.
         lags = [sp.expand(_lag(leaf) - s) for leaf in outermost(term.earlier, Past, Convolution)]
         shift = lags[0] if lags else sp.S.Zero
@@ -156,6 +176,19 @@ class Convolver:
             raise Unsupported("its integrand mixes the states at two variable times")
         weight = term.weight.xreplace({s: AGE + lower})
         return Convolution(weight, sp.expand(lower + shift), sp.expand(upper - lower), signal)
+
+    def _mixed(self, expression: Expr, s: Symbol, lower: Expr) -> Expr:
+        if _variables(expression) - {s}:
+            raise Unsupported("an inner integrand mixes the states at several times")
+        if s not in expression.free_symbols:
+            return expression
+        if not self._moves(expression) and not expression.has(Int):
+            return expression.xreplace({s: AGE + lower})
+        if self._moves(expression) and (signal := self._advance(expression, s, s)) is not None:
+            return Earlier(signal)
+        if isinstance(expression, Past | Functional | Int):
+            raise Unsupported("its integrand is not a function of the present, of s and of the past at t - s")
+        return expression.func(*(self._mixed(part, s, lower) for part in expression.args))
 
     def _exchange(self, term: Term, s: Symbol, lower: Expr, upper: Expr) -> Expr:
         """Fubini, for an inner convolution whose nearest and farthest lags are linear in s."""

@@ -87,7 +87,7 @@ def _integral(node: Int, numbers: Numbers, nodes: int) -> Any:
     terms = _value(node.body, inner, min(nodes, 161)) * scale * weights
     if not unbounded:
         return np.where(scale == 0, 0, terms).sum(-1)
-    terms = np.where(np.isnan(terms) & (offsets > 100), 0, terms)  # a huge power times a vanished exponential
+    terms = np.where(np.isnan(terms) & (offsets > 100), 0, terms)  # a ratio of two overflows
     converges = np.abs(terms[..., -1]) <= 1e-6 * np.abs(terms).sum(-1)
     return np.where(converges, terms.sum(-1), np.nan)
 
@@ -101,7 +101,27 @@ def _value(expression: Expr, numbers: Numbers, nodes: int) -> Any:
         return _integral(expression, numbers, nodes)
     if expression.func not in OPERATIONS:
         raise Unsupported(f"{expression} has no numerical value")
-    return OPERATIONS[expression.func](*(_value(part, numbers, nodes) for part in expression.args))
+    value = OPERATIONS[expression.func](*(_value(part, numbers, nodes) for part in expression.args))
+    if expression.is_Mul and expression.has(sp.exp, sp.gamma) and not np.isfinite(value).all():
+        # The factors of a density can overflow although it does not.
+        logs = sum(_logarithm(factor, numbers, nodes) for factor in expression.args)
+        sign = np.where(abs(np.sin(np.imag(logs))) < 1e-9, np.cos(np.imag(logs)), np.nan)
+        return np.where(np.isfinite(value), value, sign * np.exp(np.real(logs)))
+    return value
+
+
+def _logarithm(factor: Expr, numbers: Numbers, nodes: int) -> Any:
+    """The complex logarithm, found without the factor's value where that could overflow."""
+    if factor.is_Rational:
+        return math.log(abs(factor.p)) - math.log(factor.q) + 1j * math.pi * (factor.p < 0)
+    if isinstance(factor, sp.exp):
+        return _value(factor.args[0], numbers, nodes)
+    if factor.is_Pow:
+        base, exponent = _logarithm(factor.base, numbers, nodes), _value(factor.exp, numbers, nodes)
+        return exponent * np.real(base) + 1j * exponent * np.imag(base)
+    if isinstance(factor, sp.gamma) and np.all((shape := _value(factor.args[0], numbers, nodes)) > 0):
+        return np.vectorize(math.lgamma)(shape)
+    return np.log(_value(factor, numbers, nodes) + 0j)
 
 
 def evaluate(expression: Expr, numbers: Numbers, nodes: int = 2001) -> Any:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import base64
 import csv
+import html
 import io
 import json
 import math
@@ -10,6 +12,8 @@ from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+
+from itocheck.numeric import plots
 
 if TYPE_CHECKING:
     from itocheck.numeric.results import Simulation
@@ -134,3 +138,12 @@ def as_text(result: Simulation) -> str:
     stream = io.StringIO()
     Console(file=stream, width=110, color_system=None, force_jupyter=False).print(as_table(result))
     return "\n".join(line.rstrip() for line in stream.getvalue().splitlines())
+
+
+def as_html(result: Simulation) -> str:
+    """For a notebook: the table, and a plot if there is a course or a sweep to show."""
+    table = f"<pre>{html.escape(as_text(result))}</pre>"
+    if len(result.t) <= 2 and len(result.parameters) == 1:
+        return table
+    picture = base64.b64encode(plots.image(result.plot(), "plot.png")).decode()
+    return f'{table}<img width="600" alt="the simulated means" src="data:image/png;base64,{picture}">'

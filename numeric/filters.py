@@ -46,6 +46,12 @@ class Taps:
     def reach(self) -> int:
         return max(int(self.lags.max()), self.first + len(self.inner))
 
+    def without_edges(self) -> Taps:
+        first = int(self.lags[0])
+        inner = np.bincount(self.lags - first, self.edges)
+        inner[self.first - first :][: len(self.inner)] += self.inner
+        return replace(self, edges=0 * self.edges, first=first, inner=inner)
+
 
 def _basis(ages: Any, rate: float, size: int) -> np.ndarray:
     """e_k(age) = age^k exp(-rate * age)/k!, for which e_k(a + b) is the sum of e_j(a) e_(k-j)(b)."""
@@ -133,6 +139,8 @@ class Discretisation:
             lag = _in_steps(float(evaluate(memory.offset, self.numbers)), self.step)
             return Taps(np.array([math.floor(lag), math.ceil(lag)]), np.array([1 - lag % 1, lag % 1]))
         length = float(evaluate(memory.length, self.numbers))
+        if memory.kind == "mixture":
+            return self._table(memory, length).without_edges()
         return self._table(memory, length) if memory.kind == "table" else self._recursion(memory, length)
 
     def _recursion(self, memory: Memory, length: float) -> Taps:
@@ -185,29 +193,36 @@ class Discretisation:
         total, cut = mass(size, 0), 4 * self.step
         if not math.isfinite(total):
             raise InputError("an integral over the whole past diverges", "Its weight must be integrable.")
-        steady = np.ndim(self._past(memory.signal, None)) == 0
+        steady = memory.kind == "table" and self._is_steady(memory.signal)
         while (rest := mass(size, cut)) > NEGLIGIBLE_TAIL * total and cut < limits.DELAY_STEPS * self.step:
             if steady and cut > self.until:  # all that lies beyond meets the constant history
                 return cut, mass(memory.weight, cut), 0.0
             cut *= 1.25
         return cut, mass(memory.weight, cut), rest
 
-    def _past(self, signal: int, count: int | None) -> Any:
-        """A signal at the first `count` lags before the start: one number if it is steady. With no
-        count, only whether it is steady: a scalar, or an empty array."""
+    def _is_steady(self, signal: int) -> bool:
+        """Whether a signal is constant before the start."""
+        names, memories = self.program.signals[signal].free_symbols, self.program.memories
+        return (
+            t not in names
+            and not any(self.history[x].has(t) for x in names & self.history.keys())
+            and all(self._is_steady(inner) for n in names & memories.keys() for inner in memories[n].lagged)
+        )
+
+    def _past(self, signal: int, count: int) -> Any:
+        """A signal at the first `count` lags before the start, or one number if it is steady."""
         expression = self.program.signals[signal]
-        numbers = {**self.numbers, t: -self.step * np.arange(count or 0)}
+        numbers = {**self.numbers, t: -self.step * np.arange(count)}
         for name in expression.free_symbols:
             if name in self.history:
                 numbers[name] = evaluate(self.history[name], numbers)
             elif name in self.program.memories:
-                inner = self.program.memories[name].signal
-                numbers[name] = self._past(inner, None) if count is None else self._past_memory(name, count)
+                numbers[name] = self._past_memory(name, count)
         return evaluate(without_cancellation(expression), numbers)
 
     def _past_memory(self, name: Symbol, count: int) -> Any:
         memory, taps = self.program.memories[name], self.taps[name]
-        if np.ndim(self._past(memory.signal, None)) == 0:
+        if self._is_steady(memory.signal):
             tail = taps.readout @ self._steady_moments(taps) if memory.kind == "tail" else 0
             return self._past(memory.signal, 1) * (taps.edges.sum() + taps.inner.sum() + tail)
         inner = self._tail_basis(taps) @ taps.readout if memory.kind == "tail" else taps.inner
@@ -221,7 +236,7 @@ class Discretisation:
 
     def _steady_moments(self, taps: Taps) -> np.ndarray:
         """The sum of the basis over all steps: the fixed point of the recursion under a unit signal."""
-        shift, moments = _basis(self.step, taps.rate, len(taps.readout)), []  # type: np.ndarray, list[float]
+        shift, moments = _basis(self.step, taps.rate, len(taps.readout)), list[float]()
         for order in range(len(shift)):
             inflow = (order == 0) + sum(shift[order - lower] * moments[lower] for lower in range(order))
             moments.append(inflow / -math.expm1(-taps.rate * self.step))
@@ -234,7 +249,7 @@ class Discretisation:
         return _basis(np.arange(math.ceil(count)) * self.step, taps.rate, len(taps.readout))
 
     def _initial_moments(self, signal: int, taps: Taps) -> np.ndarray:
-        if np.ndim(self._past(signal, None)) == 0:
+        if self._is_steady(signal):
             return self._past(signal, 1) * self._steady_moments(taps)
         basis = self._tail_basis(taps)
         return self._past(signal, taps.first + len(basis))[taps.first :] @ basis
@@ -243,27 +258,26 @@ class Discretisation:
         """What memory.py reads, with rings laid out from `free_row` on, and the rows used in all."""
         values: dict[Hashable, Any] = {}
         for signal in range(len(self.program.signals)):
-            reach = max(self.taps[n].reach for n, m in self.program.memories.items() if m.signal == signal)
+            readers = (name for name, memory in self.program.memories.items() if signal in memory.lagged)
+            reach = max((self.taps[name].reach for name in readers), default=0)
             size = 1 << reach.bit_length()
             values["history", signal] = np.broadcast_to(self._past(signal, reach + 1), reach + 1)
-            values["ring", signal], values["mask", signal], values["reach", signal] = (
-                free_row,
-                size - 1,
-                reach,
-            )
+            values |= {("ring", signal): free_row, ("mask", signal): size - 1, ("reach", signal): reach}
             free_row += size
         for name, memory in self.program.memories.items():
             taps = self.taps[name]
             values["first", name], values["count", name] = taps.first, len(taps.inner)
             values["weights", name] = taps.inner
             shift = _basis(self.step, taps.rate, len(taps.readout) or 1)
-            for key, entries in (
-                ("lag", taps.lags),
-                ("edge", taps.edges),
-                ("readout", taps.readout),
-                ("shift", shift),
-            ):
+            arrays = {"lag": taps.lags, "edge": taps.edges, "readout": taps.readout, "shift": shift}
+            for key, entries in arrays.items():
                 values.update({(key, name, place): entry for place, entry in enumerate(entries)})
+            if memory.kind == "mixture":
+                length = evaluate(memory.length, self.numbers)
+                lags = (taps.first + np.arange(len(taps.inner))) * self.step
+                values["ages", name] = np.clip(
+                    lags - evaluate(memory.offset, self.numbers), *sorted((0, length))
+                )
             if memory.kind == "tail":
                 values["moments", name] = self._initial_moments(memory.signal, taps)
             if memory.kind == "window":
@@ -271,6 +285,9 @@ class Discretisation:
                 values["basis", name], values["readouts", name] = basis, _shifted(taps.readout, basis)
                 values["leftovers", name] = free_row
                 free_row += len(basis)
+        limits.require_at_most(
+            free_row, limits.STORED_VALUES, "past values for each path", "Take a longer step."
+        )
         return values, free_row
 
 

@@ -11,6 +11,7 @@ POINTS = 10**5
 RESULTS = 10**7  # points * observables * record times * orders of moments
 KEPT_VALUES = 10**8
 DELAY_STEPS = 10**6
+STORED_VALUES = 3 * 10**6  # for one path, over all its delays
 HISTORY_STEPS = 2 * 10**7  # how far back a varying history is integrated
 TABLE_ENTRIES = 10**8  # weights and histories, over all parameter points
 THREADS = 4096

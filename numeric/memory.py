@@ -12,11 +12,15 @@ pass at its start tabulates what the previous epoch has left to give at each of 
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
+from itocheck.numeric.convolutions import AGE
 from itocheck.numeric.frame import Frame
-from itocheck.numeric.lanes import Pointer, Value
+from itocheck.numeric.lanes import Pointer, Value, Variable
 from itocheck.numeric.program import Memory
+from itocheck.numeric.translate import Translator
 from itocheck.symbolic.nodes import Symbol
 
 
@@ -105,6 +109,8 @@ class Filter:
 
     def value(self, step: Value, lane: Value) -> Value:
         frame, kind = self.frame, self.memory.kind
+        if kind == "mixture":
+            return self._mixture(step, lane)
         terms = [
             (
                 self._signal(step - frame.integer("lag", self.name, edge)),
@@ -120,6 +126,19 @@ class Filter:
         for row, weight in terms:
             total = (row + lane).load().times_plus(weight, total)
         return total
+
+    def _mixture(self, step: Value, lane: Value) -> Value:
+        frame, integrand, total = self.frame, self.memory.integrand, Variable(self.frame.code.vector(0))
+        with frame.code.loop(0, frame.integer("count", self.name)) as place:
+            earlier = step - frame.integer("first", self.name) - place
+            leaves: dict[Symbol, Callable[[], Value]] = {
+                name: (Ring(frame, signal).at(earlier if lagged else step) + lane).load
+                for name, signal, lagged in self.memory.operands
+            }
+            leaves[AGE] = lambda: frame.table("ages", self.name)[place]
+            value = Translator(frame.code, [integrand], leaves, partial(frame.number, "constant"))(integrand)
+            total.set(value.times_plus(frame.table("weights", self.name)[place], total.get()))
+        return total.get()
 
     def advance(self, step: Value, lane: Value) -> None:
         """Bring the moments to the next step."""

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from itocheck.numeric import limits
@@ -110,37 +112,44 @@ def check_point(compiled: Compiled, point: Point) -> None:
         )
 
 
+def _point_inputs(
+    compiled: Compiled, point: Point, grid: TimeGrid
+) -> tuple[np.ndarray, int, list[str], float]:
+    """A point's packed inputs, the rows that it needs, notes on it, and its error of quadrature."""
+    program, layout = compiled.program, compiled.kernel.layout
+    numbers: dict[Any, float] = {**point.numbers, STEP: grid.step}
+    spans = (evaluate(memory.offset + memory.length, numbers) for memory in program.memories.values())
+    notes = check_start(compiled.model, point, max((s for s in spans if 0 <= s < math.inf), default=0.0))
+    discrete = Discretisation(program, numbers, point.history, grid.step, grid.until)
+    values, rows = discrete.inputs(len(layout.rows))
+    if program.norms:
+        degrees = rescaling_degrees(program, numbers)
+        values |= {("degree", key): degree for key, degree in degrees.items()}
+        numbers |= {name: degrees[name] for name in program.norms}
+        if not any(degrees.values()):
+            notes.append(
+                "A norm does not vanish with a closed set of states, so its log is -inf below 1e-300."
+            )
+    values |= {("start", x): evaluate(path, {**numbers, t: 0.0}) for x, path in point.history.items()}
+    values |= {key: evaluate(key[1], numbers) for key in layout.inputs if key[0] == "constant"}
+    return layout.pack(values), rows, notes, max((taps.error for taps in discrete.taps.values()), default=0.0)
+
+
 def prepare_run(
     compiled: Compiled, points: Sequence[Point], grid: TimeGrid, substeps: int
 ) -> tuple[Run, list[str]]:
     """The inputs of every point at one step size, and what the user should know about them."""
-    program, layout = compiled.program, compiled.kernel.layout
-    packed, rows, entries, error, unscaled = [], 0, 0, None, False
+    prepared, entries = [], 0
     for point in points:
-        numbers: dict[Any, float] = {**point.numbers, STEP: grid.step}
-        discrete = Discretisation(program, numbers, point.history, grid.step, grid.until)
-        spans = (evaluate(m.offset + m.length, numbers) for m in program.memories.values())
-        check_start(compiled.model, point, max((span for span in spans if 0 <= span < sp.oo), default=0.0))
-        values: dict[Hashable, Any]
-        values, used = discrete.inputs(len(layout.rows))
-        if program.norms:
-            degrees = rescaling_degrees(program, numbers)
-            values |= {("degree", key): degree for key, degree in degrees.items()}
-            numbers |= {name: degrees[name] for name in program.norms}
-            unscaled |= not any(degrees.values())
-        values |= {("start", x): evaluate(path, {**numbers, t: 0.0}) for x, path in point.history.items()}
-        values |= {key: evaluate(key[1], numbers) for key in layout.inputs if key[0] == "constant"}
-        packed.append(layout.pack(values))
-        rows, entries = max(rows, used), entries + len(packed[-1])
+        prepared.append(_point_inputs(compiled, point, grid))
+        entries += len(prepared[-1][0])
         limits.require_at_most(
             entries, limits.TABLE_ENTRIES, "weights", "Take a longer step or fewer points."
         )
-        for name, memory in program.memories.items():
-            if memory.kind == "table":
-                error = max(error or 0.0, discrete.taps[name].error)
-    notes = (
-        [] if error is None else [f"A weight was integrated by quadrature, to about {error:.0e} of its mass."]
-    )
-    if unscaled:
-        notes.append("LogNorm does not vanish with a closed set of states, so it is -inf below 1e-300.")
-    return Run(packed, rows, grid.record_steps, substeps), notes
+    inputs, rows, remarks, errors = zip(*prepared, strict=True)
+    notes = list(dict.fromkeys(note for remark in remarks for note in remark))
+    if any(memory.kind in ("table", "mixture") for memory in compiled.program.memories.values()):
+        notes.append(
+            f"A weight was integrated by quadrature, to about {max(*errors, 1e-16):.0e} of its mass."
+        )
+    return Run(inputs, max(rows), grid.record_steps, substeps), notes

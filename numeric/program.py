@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import sympy as sp
 
@@ -12,8 +12,10 @@ from itocheck.numeric.convolutions import (
     Accumulated,
     Convolution,
     Convolver,
+    Earlier,
     Functional,
     LogNorm,
+    Mixture,
     exponential_polynomial,
 )
 from itocheck.numeric.schemes import SCHEMES, Equations, Step
@@ -27,22 +29,36 @@ ROUNDING = sp.Rational(1, 10**12)
 UNDERFLOW = sp.Rational(1, 10**300)  # a decaying state stalls soon below this, so it counts as 0
 
 
+class Operand(NamedTuple):
+    name: Symbol
+    signal: int
+    lagged: bool
+
+
 @dataclass(frozen=True)
 class Memory:
     """Something that depends on the past of signal number `signal`.
 
     A `delay` is its value `offset` ago. The others are convolutions over `length` from there on.
     In a `window`, and in an endless `tail`, the weight is exp(-rate * AGE) times the polynomial
-    with these `coefficients`. In a `table` it is anything else.
+    with these `coefficients`. In a `table` it is anything else. A `mixture` is a table of an
+    `integrand` in AGE and `operands`, each a signal that is read at the lag or at the present.
     """
 
-    kind: Literal["delay", "window", "tail", "table"]
+    kind: Literal["delay", "window", "tail", "table", "mixture"]
     signal: int
     offset: Expr
     length: Expr = sp.S.Zero
     weight: Expr = sp.S.One
     rate: Expr = sp.S.Zero
     coefficients: tuple[Expr, ...] = ()
+    integrand: Expr = sp.S.Zero
+    operands: tuple[Operand, ...] = ()
+
+    @property
+    def lagged(self) -> set[int]:
+        """The signals whose past it reads."""
+        return {self.signal, *(operand.signal for operand in self.operands if operand.lagged)}
 
 
 @dataclass(frozen=True)
@@ -87,7 +103,22 @@ class _Names:
             norm = _norm([self.replace(part) for part in node.args])
             degree = self.norms.setdefault(norm, symbol(f"%degree{len(self.norms)}"))
             return sp.log(sp.Max(norm - UNDERFLOW, 0, evaluate=False), evaluate=False) - LOG_SCALE * degree
-        return self._convolution(node)
+        return self._mixture(node) if isinstance(node, Mixture) else self._convolution(node)
+
+    def _mixture(self, node: Mixture) -> Expr:
+        weight, offset, length, integrand = node.args
+        operands = {}
+        for leaf in outermost(integrand, Past, Functional, sp.Symbol):
+            if not leaf.is_Symbol or leaf in (t, *self.states):
+                lagged = isinstance(leaf, Earlier)
+                signal = self._signal(self.replace(leaf.args[0] if lagged else leaf))
+                operands[leaf] = Operand(symbol(f"%operand{len(operands)}"), signal, lagged)
+        integrand = integrand.xreplace({leaf: operand.name for leaf, operand in operands.items()})
+        parts = tuple(operands.values())
+        main = max(parts, key=lambda operand: operand.lagged).signal
+        return self._memory(
+            Memory("mixture", main, offset, length, weight, integrand=integrand, operands=parts)
+        )
 
     def _convolution(self, node: Convolution) -> Expr:
         weight, offset, length, signal = node.args
@@ -103,8 +134,9 @@ class _Names:
         return total
 
     def _signal(self, signal: Expr) -> int:
-        if signal.has(LOG_SCALE, *self.totals.values()):
-            raise Unsupported("Accumulated and LogNorm have no history to integrate over")
+        mixtures = (name for memory, name in self.memories.items() if memory.kind == "mixture")
+        if signal.has(LOG_SCALE, *self.totals.values(), *mixtures):
+            raise Unsupported("an integrand holds an integral or a norm that has no history of its own")
         if signal not in self.signals:
             self.signals.append(signal)
         return self.signals.index(signal)
@@ -155,7 +187,7 @@ def build_program(model: Model, observables: Sequence[Expr], scheme: str) -> Pro
         model.states,
         drift,
         diffusion,
-        rough=frozenset(name for name, memory in memories.items() if memory.kind == "delay"),
+        rough=frozenset(name for name, memory in memories.items() if memory.kind in ("delay", "mixture")),
         positive=frozenset(x for fixed, x in floors if x in model.states and fixed.is_nonpositive),
     )
     return Program(

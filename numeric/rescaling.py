@@ -2,7 +2,7 @@
 
 Suppose the equations of some states vanish, to first order at least, when those states do. Below
 1e-30 they are then homogeneous to rounding, so multiplying the states and their history by one
-factor multiplies their whole future by it. Degrees are measured at an arbitrary fixed direction.
+factor multiplies their whole future by it. Degrees are measured at some arbitrary fixed points.
 """
 
 from __future__ import annotations
@@ -10,15 +10,26 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable, Set
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
+from itocheck.numeric.convolutions import AGE
 from itocheck.numeric.evaluate import Numbers, evaluate
-from itocheck.numeric.program import Program
+from itocheck.numeric.program import Memory, Program
 from itocheck.numeric.translate import without_cancellation
 from itocheck.symbolic.nodes import Expr, Symbol, t
 
-SCALES = 2.0 ** np.array([-120, -150, -180])
+SCALES = np.array([[2.0**-120], [2.0**-150], [2.0**-180], [0]])
+SAMPLES = 32
+
+
+@cache
+def _samples(place: int) -> np.ndarray:
+    """Values of many sizes, of which the last few are negative for some variables."""
+    random = np.random.default_rng(place)
+    signs = np.where(np.arange(SAMPLES) < 24, 1, random.choice([-1, 1], SAMPLES))
+    return signs * 10 ** random.uniform(-2, 3, SAMPLES)
 
 
 @dataclass(frozen=True)
@@ -31,21 +42,31 @@ class _Degrees:
 
     def __call__(self, expression: Expr) -> float:
         """inf for an expression that vanishes, and NaN for one that is not homogeneous."""
-        sizes = abs(np.broadcast_to(self._values(expression), 3))
-        if not sizes[-1]:
-            return math.inf
+        sizes = abs(np.broadcast_to(self._values(expression), (len(SCALES), SAMPLES)))
+        sizes = sizes[:, ~np.isnan(sizes[0]) & (sizes[-2] != 0)]
         with np.errstate(all="ignore"):
-            first, second = np.diff(np.log2(sizes)) / np.diff(np.log2(SCALES))
-        return round(float(second), 9) if abs(first - second) < 1e-9 else math.nan
+            first, second = np.diff(np.log2(sizes[:-1]), axis=0) / np.diff(np.log2(SCALES[:-1]), axis=0)
+        degrees = np.where(abs(first - second) < 1e-9, second.round(9), np.nan)
+        # An inflow may be too small to show at these scales, but it shows at 0.
+        return float(np.where((degrees > 0) & (sizes[-1] > 0), np.nan, degrees).min(initial=math.inf))
 
     def _values(self, expression: Expr) -> np.ndarray:
-        numbers = {**self.numbers, t: 0.7}
-        for place, name in enumerate((*self.program.states, *self.program.memories, *self.program.totals)):
+        numbers = {**self.numbers, t: np.geomspace(1e-2, 1e6, SAMPLES)}
+        program = self.program
+        for place, name in enumerate((*program.states, *program.memories, *program.totals)):
             if name in expression.free_symbols:
-                memory = self.program.memories.get(name)
-                size = self._values(self.program.signals[memory.signal]) if memory else 1
-                numbers[name] = (SCALES if name in self.group else size) / math.sqrt(7.3 + place)
+                size = self._memory(program.memories[name]) if name in program.memories else _samples(place)
+                numbers[name] = size * (SCALES if name in self.group else 1) / math.sqrt(7.3 + place)
         return evaluate(without_cancellation(expression), numbers)
+
+    def _memory(self, memory: Memory) -> np.ndarray:
+        signals = self.program.signals
+        if memory.kind != "mixture":
+            return self._values(signals[memory.signal])
+        numbers = {
+            name: self._values(signals[signal]) / (1 + lagged) for name, signal, lagged in memory.operands
+        }
+        return evaluate(without_cancellation(memory.integrand), {**self.numbers, **numbers, AGE: 0.1})
 
     def of_equation(self, state: Symbol) -> float:
         model, row = self.program.equations, self.program.states.index(state)

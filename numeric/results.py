@@ -61,6 +61,9 @@ class Simulation:
         """A Matplotlib figure of kind "bands", "surface" or "heatmap", saved if there is a path."""
         return plots.plot(self, path, kind)
 
+    def _repr_html_(self) -> str:
+        return exports.as_html(self)
+
     def __rich__(self) -> Any:
         return self.table()
 

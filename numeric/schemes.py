@@ -22,8 +22,8 @@ def increment(noise: int) -> Symbol:
 class Equations:
     """A model in which whatever depends on the history is a symbol.
 
-    `rough` are those of them that move like a Wiener path: the states at a point delay. `positive`
-    are the states that the domain keeps at or above zero.
+    `rough` are those of them that move like a Wiener path: point delays, and integrals that hold the
+    present. `positive` are the states that the domain keeps at or above zero.
     """
 
     states: tuple[Symbol, ...]

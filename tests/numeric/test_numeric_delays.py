@@ -47,6 +47,12 @@ INTEGRALS = {
         lambda s: (np.exp(-s) - np.exp(-2 * s)) * x(t - s - 0.25), 0.1, 40
     ),
     "integral(x[t - s]/(1 + s^2), s, 0, 1.5)": lambda t: quad(lambda s: x(t - s) / (1 + s**2), 0, 1.5),
+    "integral(exp(-s)*x[t - s]/(s + x[t] + x[t - s - 0.3]), s, 0.105, 1)": lambda t: quad(
+        lambda s: np.exp(-s) * x(t - s) / (s + x(t) + x(t - s - 0.3)), 0.105, 1
+    ),
+    "integral(exp(-4*s)*sqrt(x[t - 1] + x[t - s]), s, 0, inf)": lambda t: quad(
+        lambda s: np.exp(-4 * s) * np.sqrt(x(t - 1) + x(t - s)), 0, 10
+    ),
     "integral((c - c(t - s))^2, s, 0, 1)": lambda t: 1 / 3,
     "integral(x[t - s]*x[t - s - 0.5], s, 0, 1)": lambda t: quad(lambda u: x(u) * x(u - 0.5), t - 1, t),
     "integral(x[t - u]*integral(exp(-s - 2*u)*log(x[t - s - u]), s, 0, 1), u, 0.1, 0.6)": lambda t: quad(
@@ -175,6 +181,14 @@ def test_an_exponent_with_a_delay_is_the_characteristic_root(system):
     assert result.mean[0, 1, -1] == pytest.approx(1)
 
 
+def test_an_exponent_under_an_incidence_that_does_not_factor(system):
+    force = "integral(S*I(t - s)/(1 + S + I(t - s)), s, 0, 1)"
+    model = system(f"dS = (1 - S - {force})*dt", f"dI = ({force} - 2*I)*dt", start={"S": 0.5, "I": 0.1})
+    result = model.run(LogNorm(model["I"]), until=1500, records=3, step=0.02, bias=True)
+    root = optimize.brentq(lambda z: z + 2 + np.expm1(-z) / z / 2, -1.9, -0.1)
+    assert np.diff(result.extrapolated.mean[0, 0])[-1] / 500 == pytest.approx(root, rel=1e-3)
+
+
 def test_a_rescaled_path_can_come_back(system):
     model = system(
         "dx = (t - 40)*x*(1 - x)*dt - y*dt", "dy = x*dt + (t - 40)*y*dt", start={"x": 1e-20, "y": 0}
@@ -185,8 +199,9 @@ def test_a_rescaled_path_can_come_back(system):
     assert result.mean[0, 0, -1] == pytest.approx(result.mean[0, 1, -1])
 
 
-def test_states_with_an_inflow_are_not_rescaled(system):
-    model = system("dx = (10^-200 - x)*dt", start={"x": 1})
+@pytest.mark.parametrize("inflow", ["10^-200", "10^-200*max(sign(t - 700), 0)"])
+def test_states_with_an_inflow_are_not_rescaled(system, inflow):
+    model = system(f"dx = ({inflow} - x)*dt", start={"x": 1})
     result = model.run(LogNorm(model["x"]), until=1000, step=0.1)
     assert result.mean[0, 0, -1] == pytest.approx(-200 * np.log(10))
 
@@ -194,6 +209,8 @@ def test_states_with_an_inflow_are_not_rescaled(system):
 @pytest.mark.parametrize(
     ("formula", "error", "reason"),
     [
+        ("integral(c(t - s)*c(t - 2*s), s, 0, 1)", Unsupported, "cannot simulate integral"),
+        ("integral(integral(c(u), u, t - s, t)^2, s, 0, 1)", Unsupported, "cannot simulate integral"),
         ("c(t - T)", InputError, "a delay is -1"),
         ("c(t + 10^9*T)", InputError, "steps in one delay"),
         ("integral(exp(-T*s)*c(t - s), s, 0, inf)", InputError, "diverges"),

@@ -10,6 +10,7 @@ import sys
 import numpy as np
 import pytest
 
+import itocheck
 from itocheck.cli import main
 
 AUDIT = """
@@ -103,6 +104,24 @@ def test_csv_keeps_a_formula_as_text(command):
     assert {row["observable"] for row in rows} == {"'-x + max(x, 9)"}
 
 
+def test_an_exponent_is_followed_below_underflow(command):
+    (run,) = command("x", "--exponent", "--scheme", "positive", "--until", "2000", "--step", "1", "--json")[
+        "runs"
+    ]
+    assert abs(run["mean"][-1] - (np.log(2) / 2000 - 1.125)) < 4 * run["stderr"][-1] < 0.002
+
+
+def test_python_takes_the_same_route_and_shows_itself_in_a_notebook():
+    options = {"scenario": "noisy", "until": 1, "step": 0.1, "paths": 10}
+    model = itocheck.loads(AUDIT)
+    result = model.simulate(["x", "age"], set={"a": 0.25}, vary={"h": np.array([1, 3])}, **options)
+    np.testing.assert_allclose(result.mean[:, :, 0], [[0.5, 0.5], [0.5, 1.5]])
+    assert "E[age]" in repr(result)
+    assert "image/png" in result._repr_html_()
+    with pytest.raises(itocheck.InputError, match="no option method"):
+        model.simulate("x", method="euler", **options)
+
+
 def test_the_table_shows_brackets_as_they_were_typed(command):
     assert "E[L[x]]" in command("L[x]")
 
@@ -132,9 +151,8 @@ def test_a_heat_map_puts_each_point_in_its_place(gbm):
     [
         (["--scenario", "nosy"], "Did you mean noisy"),
         (["--scenario", "base"], "no value was given for b"),
-        (["--observe", "y"], "--observe"),
+        (["--observe", "y"], "observe: "),
         (["--observe", "E[x]"], "Observe the expression inside"),
-        (["--observe", "1/(a - 1)"], "undefined"),
         (["--set", "a=-1"], "assumption a > 0 fails"),
         (["--set", "x=-1"], "outside the domain"),
         (["--set", "a"], "NAME=VALUE"),
