@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from itocheck.proofs.checker.algebra.polynomials import POSITIVE, Poly, substituted
 from itocheck.proofs.checker.algebra.rules import rewritten
@@ -47,6 +48,13 @@ class Frame:
 
     def after(self, change: Change) -> Frame:
         return Frame(change.applied(self.system), (*self.changes, change))
+
+    def original(self, point: Sequence[Any]) -> list[Any]:
+        """A point of the frame, in the first coordinates."""
+        values = list(point)
+        for change in reversed(self.changes):
+            values[change.variable] = change.numerator(*values) / change.denominator(*values)
+        return values
 
 
 def reflection(system: System, variable: int) -> Change:

@@ -11,6 +11,7 @@ from itocheck.proofs.checker.algebra.smt import smtlib, solve
 from itocheck.proofs.checker.algebra.systems import system_of
 from itocheck.proofs.evidence import Evidence
 from itocheck.proofs.goals import Entailment
+from itocheck.proofs.search.algebra.coordinates import sparsest
 from itocheck.proofs.search.algebra.search import LONG_SECONDS, Effort, Search, breaking_point
 from itocheck.symbolic.nodes import Expr, Symbol
 
@@ -18,8 +19,11 @@ from itocheck.symbolic.nodes import Expr, Symbol
 def prove(goal: Entailment, budget: Budget) -> Evidence | None:
     """Evidence for the goal, or None. It rests on z3 only where no certificate was found."""
     system = system_of(goal)
-    parameters = frozenset(i for i, name in enumerate(system.ring.symbols) if name in goal.parameters)
-    return Search(budget, parameters).attempt(system, Effort.FULL)
+    return Search(budget, _parameters(goal)).attempt(system, Effort.FULL)
+
+
+def _parameters(goal: Entailment) -> frozenset[int]:
+    return frozenset(i for i, name in enumerate(system_of(goal).ring.symbols) if name in goal.parameters)
 
 
 def counter_model(goal: Entailment, budget: Budget) -> dict[Symbol, Expr] | None:
@@ -27,7 +31,12 @@ def counter_model(goal: Entailment, budget: Budget) -> dict[Symbol, Expr] | None
     system = system_of(goal)
     if system.conclusion.is_evident(system.signs):
         return None
-    if (point := breaking_point(system, hard=True)) is not None:
+    point = breaking_point(system, hard=True)
+    if point is None:
+        frame = sparsest(system, _parameters(goal))
+        point = breaking_point(frame.system, hard=True)
+        point = point and frame.original(point)
+    if point is not None:
         return {name: sp.Rational(str(value)) for name, value in zip(system.ring.symbols, point, strict=True)}
     answer = solve(smtlib(system), min(budget.left, LONG_SECONDS))
     if answer.status != "sat":

@@ -151,19 +151,19 @@ def as_float(number: Any) -> float:
 _samples: dict[Hashable, Sample] = {}
 
 
-def sample_of(signs: tuple[Signs, ...], facts: Sequence[Fact]) -> Sample:
-    """The same facts always give the same points."""
-    key = (signs, tuple(map(key_of, facts)))
+def sample_of(signs: tuple[Signs, ...], facts: Sequence[Fact], last: frozenset[int] = frozenset()) -> Sample:
+    """The same facts always give the same points. The variables in `last` are drawn after the others."""
+    key = (signs, last, tuple(map(key_of, facts)))
     if key not in _samples:
         if len(_samples) >= REMEMBERED:
             del _samples[next(iter(_samples))]
-        levels = _plan(signs, facts)
+        levels = _plan(signs, facts, last)
         with np.errstate(all="ignore"):
             _samples[key] = Sample(signs, levels, _draw(signs, levels))
     return _samples[key]
 
 
-def _plan(signs: tuple[Signs, ...], facts: Sequence[Fact]) -> tuple[Level, ...]:
+def _plan(signs: tuple[Signs, ...], facts: Sequence[Fact], last: frozenset[int]) -> tuple[Level, ...]:
     """Choose the last variable first, and pass on to the earlier ones what it needs of them."""
     pending, levels = {key_of(fact): fact for fact in facts}, []
     while True:
@@ -173,11 +173,11 @@ def _plan(signs: tuple[Signs, ...], facts: Sequence[Fact]) -> tuple[Level, ...]:
                 holding.setdefault(variable, []).append(fact)
         if not holding:
             break
-        variable = min(holding, key=lambda v: (_awkwardness(v, holding[v], signs[v]), v))
+        variable = min(holding, key=lambda v: (v not in last, _awkwardness(v, holding[v], signs[v]), v))
         levels.append((variable, tuple(holding[variable])))
         pending = {key: fact for key, fact in pending.items() if variable not in fact.variables}
         for fact in _resolvents(variable, holding[variable], signs):
-            if len(fact.terms) <= LARGEST_RESOLVENT and not fact.is_evident(signs):
+            if len(fact.terms) <= LARGEST_RESOLVENT * (10 if last else 1) and not fact.is_evident(signs):
                 pending.setdefault(key_of(fact), fact)
     if levels:
         levels[-1] = (levels[-1][0], (*levels[-1][1], *pending.values()))
@@ -198,7 +198,7 @@ def _awkwardness(variable: int, facts: Sequence[Fact], signs: Signs) -> float:
 
 
 def _resolvents(variable: int, facts: Sequence[Fact], signs: tuple[Signs, ...]) -> list[Fact]:
-    """Fourier-Motzkin consequences that are free of the variable."""
+    """Consequences that are free of the variable: discriminants, and Fourier-Motzkin resolvents."""
     x = facts[0].poly.context().gen(variable)
     own = [
         Fact(side * x, ">=" if 0 in signs[variable] else ">")
@@ -206,8 +206,16 @@ def _resolvents(variable: int, facts: Sequence[Fact], signs: tuple[Signs, ...]) 
         if -side not in signs[variable]
     ]
     bounds: dict[int, list[tuple[Fact, Poly, Poly]]] = {1: [], -1: []}
+    discriminants = []
     for fact in (*own, *facts):
         constant, slope, *higher = in_powers_of(fact, variable)
+        if (
+            len(higher) == 1
+            and is_inequality(fact)
+            and len(fact.terms) <= 5 * LARGEST_RESOLVENT
+            and 1 not in signs_of(higher[0], signs)
+        ):
+            discriminants.append(Fact(slope**2 - 4 * higher[0] * constant, ">="))
         if higher:
             continue
         if fact.sense == "==" and (side := strict_side(slope, signs)):
@@ -218,7 +226,7 @@ def _resolvents(variable: int, facts: Sequence[Fact], signs: tuple[Signs, ...]) 
         for side in (1, -1):
             if is_inequality(fact) and -side not in signs_of(slope, signs):
                 bounds[side].append((fact, slope, constant))
-    return [
+    return discriminants + [
         Fact(a * d - c * b, ">" if ">" in (f.sense, g.sense) and strict_side(a * c, signs) else ">=")
         for (f, a, b), (g, c, d) in list(product(bounds[1], bounds[-1]))[:MOST_RESOLVENTS]
     ]

@@ -6,6 +6,7 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from itertools import chain, islice
+from typing import Any
 
 from itocheck.proofs.budget import Budget
 from itocheck.proofs.checker.algebra.smt import smtlib, solve
@@ -50,12 +51,14 @@ def sample_for(system: System) -> Sample:
     return sample_of(system.signs, system.facts)
 
 
-def breaking_point(system: System, hard: bool) -> Sequence[object] | None:
+def breaking_point(system: System, hard: bool) -> list[Any] | None:
     """An exact counter-model. To try `hard`, draw the points from where the conclusion fails."""
     negation = system.conclusion.negated()
     point = sample_for(system).exact_point(negation)
-    if point is None and hard and negation.variables:
-        point = sample_of(system.signs, (*system.facts, negation)).exact_point(negation)
+    # A quadratic form may be negative only in a thin cone, which its own variables must be solved for.
+    unsigned = frozenset(variable for variable in negation.variables if -1 in system.signs[variable])
+    for last in dict.fromkeys((frozenset[int](), unsigned)) if hard and negation.variables else ():
+        point = point or sample_of(system.signs, (*system.facts, negation), last).exact_point(negation)
     return point
 
 
@@ -195,7 +198,9 @@ class Search:
         )
         if found := self._identity(islice(views, 1), positivity.narrowly):
             return found
-        if breaking_point(system, hard=True) is not None:
+        if any(
+            breaking_point(view.system, hard=True) is not None for view in (Frame(system), *islice(views, 1))
+        ):
             raise Untrue
         for count, method in (
             (2, positivity.narrowly),
