@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 import sympy as sp
 
 from itocheck.proofs.checker.pointwise.context import Context, closed, context_of, symbols_in
+from itocheck.proofs.checker.pointwise.goals import WhereDefined
+from itocheck.proofs.checker.pointwise.logic import given
 from itocheck.proofs.checker.pointwise.reduction import varies
 from itocheck.proofs.checker.witness import value_at
 from itocheck.proofs.evidence import Data, Premise, require
@@ -108,10 +110,11 @@ def instance(goal: Obligation, data: Data) -> list[Premise]:
         require(constant.is_Symbol and constant.name not in context.names, "the constant is not new")
         require(not value.has(*later) and constant not in later[1:], "a value holds a later constant")
         require(symbols_in(*properties).isdisjoint(later[1:]), "a property holds a later constant")
-        premises += context.definedness(context.guards(value))
-        for relation in properties:
-            at_value = with_values(Obligation(setting, relation), {constant: value})
-            premises.append(Premise("a property of the constant", at_value))
+        met = [with_values(Obligation(setting, relation), {constant: value}) for relation in properties]
+        guards = (*context.guards(value, *(m.relation for m in met)), *(g for m in met for g in m.guards))
+        premises += context.definedness(guards)
+        open_ = (m.relation for m in met if not given(context, m.relation))
+        premises += [Premise("a property of the constant", WhereDefined(setting, r)) for r in open_]
         setting = setting.assuming(*properties)
     return [
         *premises,

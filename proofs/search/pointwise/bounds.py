@@ -28,7 +28,7 @@ def solved_bounds(context: Context, atom: Expr, relation: Relation, way: int) ->
         rate = slope(gap, _UNKNOWN)
         if not rate or relation.sense == "!=" or (form != atom and atom in atoms_of(gap)):
             continue
-        bound = multiply_out(-gap.xreplace({_UNKNOWN: 0}) / rate)
+        bound = multiply_out(-gap.xreplace({_UNKNOWN: sp.S.Zero}) / rate)
         signs = context.signs(rate) - {0}
         if root == 2 or form != atom:
             if signs == {-1}:
@@ -47,7 +47,7 @@ def _direct(context: Context, factor: Expr, way: int, measure: Measure) -> Itera
             for bound in solved_bounds(context, factor, relation, way):
                 # In S <= N - I - R the other past states only help.
                 yield (
-                    bound.xreplace(dict.fromkeys(bound.atoms(Past), 0)) if isinstance(factor, Past) else bound
+                    bound.xreplace(dict.fromkeys(bound.atoms(Past), sp.S.Zero)) if isinstance(factor, Past) else bound
                 )
         if isinstance(factor, Call) and len(factor.args) == 1:
             for shape, turn in (("increasing", 1), ("decreasing", -1)):

@@ -13,9 +13,8 @@ from itocheck.proofs.evidence import Evidence, Rejected
 from itocheck.proofs.goals import Obligation, Setting
 from itocheck.proofs.search.pointwise.conditions import condition_sets
 from itocheck.proofs.search.pointwise.prover import searches
-from itocheck.proofs.search.pointwise.search import Search
+from itocheck.proofs.search.pointwise.search import DEAD_ENDS, Search
 from itocheck.proofs.search.pointwise.solving import Solver
-from itocheck.symbolic.errors import Unsupported
 from itocheck.symbolic.nodes import Expr, Symbol
 from itocheck.symbolic.relations import Relation
 
@@ -30,7 +29,7 @@ def candidates(
         for conditions in condition_sets(search, context, constants, [demand.relation for demand in demands]):
             solver = Solver(search, context, obstacles=obstacles)
             yield from islice(solver.solutions(conditions, constants), SOLUTIONS_TRIED)
-    except Unsupported:
+    except DEAD_ENDS:
         return
 
 

@@ -6,7 +6,7 @@ Nothing here is trusted: the relation is afterwards proved from the conditions.
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice, product
 
 import sympy as sp
@@ -26,6 +26,7 @@ from itocheck.symbolic.relations import Relation
 
 MOST_INSTANCES = 32
 MOST_CONDITIONS = 300
+MOST_PRUNED = 40
 MODES = ("coefficients", "squares")
 Span = tuple[Expr | None, Expr | None]
 
@@ -160,6 +161,17 @@ def span_of(search: Search, context: Context, atom: Expr) -> Span:
     return ends[0], ends[1]
 
 
+def pruned(search: Search, context: Context, kept: Sequence[Relation], found: Sequence[Relation]) -> list[Relation]:
+    """Without those that the others imply, the longest going first."""
+    left = sorted((r for r in dict.fromkeys(found) if r not in kept), key=lambda r: len(r.left.args))
+    quick = replace(search.side, patience=0.2)
+    for relation in left[::-1] if len(left) <= MOST_PRUNED else ():
+        others = [r for r in left if r != relation]
+        if quick.shows(context_of(context.setting.assuming(*kept, *others)), relation):
+            left = others
+    return [*kept, *left]
+
+
 def condition_sets(
     search: Search, context: Context, constants: Sequence[Symbol], relations: Sequence[Relation]
 ) -> Iterator[list[Relation]]:
@@ -188,7 +200,7 @@ def condition_sets(
             continue
         strict = [Relation(c.left, ">") if c.op == ">=" and sense in (">", "!=") else c for c, sense in found]
         for conditions in (strict, [c for c, _ in found]):
-            if (conditions := list(dict.fromkeys((*stated, *conditions)))) not in seen:
+            if (conditions := pruned(search, context, stated, conditions)) not in seen:
                 seen.append(conditions)
                 yield conditions
 

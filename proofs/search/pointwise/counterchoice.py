@@ -17,7 +17,7 @@ from itocheck.proofs.checker.core import premises_of
 from itocheck.proofs.checker.pointwise.choice import Fixed, demands, fixed
 from itocheck.proofs.checker.pointwise.context import FALSE, context_of, finite
 from itocheck.proofs.checker.pointwise.goals import WhereDefined
-from itocheck.proofs.evidence import Evidence, Rejected
+from itocheck.proofs.evidence import Evidence
 from itocheck.proofs.findings import Finding
 from itocheck.proofs.goals import Fails, Hints, Impossible, Obligation, Problem, Satisfiable
 from itocheck.proofs.search import algebra, witness
@@ -25,10 +25,10 @@ from itocheck.proofs.search.pointwise.choosing import candidates
 from itocheck.proofs.search.pointwise.conditions import span_of
 from itocheck.proofs.search.pointwise.facts import BASIC, side_facts
 from itocheck.proofs.search.pointwise.prover import searches
-from itocheck.proofs.search.pointwise.search import Search
+from itocheck.proofs.search.pointwise.search import DEAD_ENDS, Search
 from itocheck.proofs.search.pointwise.steps import reduced
 from itocheck.symbolic.assignment import Assignment
-from itocheck.symbolic.errors import InputError, Unsupported
+from itocheck.symbolic.errors import Unsupported
 from itocheck.symbolic.nodes import Expr, Int, Past, Symbol, t
 from itocheck.symbolic.normal import normal_form
 from itocheck.symbolic.printing import text
@@ -223,10 +223,10 @@ def _evidence(problem: Problem, parameters: Assignment, histories: list[History]
 def refute_choice(problem: Problem, hints: Hints, budget: Budget) -> Finding:
     """Evidence that at some admissible parameters no constants make the statement true."""
     search, model, seen = searches(budget)[0], problem.setting.model, []
-    with suppress(Unsupported, Rejected, InputError):
+    with suppress(*DEAD_ENDS):
         for point in _parameter_points(problem, hints, search):
             values = {name: value for name, value in point.values.items() if name not in problem.chosen}
-            with suppress(Unsupported, Rejected, InputError):
+            with suppress(*DEAD_ENDS):
                 parameters = constant_part(model, replace(point, values=values))
                 if parameters in seen or budget.spent:
                     continue

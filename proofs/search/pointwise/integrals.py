@@ -99,7 +99,7 @@ def _multiples(context: Context, body: Expr, target: Expr, measure: Measure) -> 
     exact = [ratio for ratio in ratios if not free_in(ratio) & moving]
     # Weights such as exp(-a s) and exp(-b s) may be in order by a hypothesis.
     weights = (
-        r.xreplace({e: 1 for e in r.atoms(sp.exp) if free_in(e) & moving and not e.has(Past)}) for r in ratios
+        r.xreplace({e: sp.S.One for e in r.atoms(sp.exp) if free_in(e) & moving and not e.has(Past)}) for r in ratios
     )
     return list(dict.fromkeys([*(r for r in weights if not free_in(r) & moving), *exact]))[:MOST_GUESSES]
 

@@ -13,22 +13,22 @@ from itocheck.proofs.checker.pointwise.context import context_of
 from itocheck.proofs.checker.pointwise.fractions import atoms_of
 from itocheck.proofs.checker.pointwise.goals import Converges, Defined, WhereDefined
 from itocheck.proofs.checker.pointwise.logic import given
-from itocheck.proofs.evidence import Evidence, Goal, Rejected
+from itocheck.proofs.evidence import Evidence, Goal
 from itocheck.proofs.goals import Entailment, Impossible, Obligation
 from itocheck.proofs.search import algebra
 from itocheck.proofs.search.pointwise.definedness import converges, defined
 from itocheck.proofs.search.pointwise.facts import BASIC, RICH, SHARP, hypotheses_for, side_facts
-from itocheck.proofs.search.pointwise.search import BRIEF, MOST_REMEMBERED, Search, forget
-from itocheck.proofs.search.pointwise.steps import from_facts, reduced
+from itocheck.proofs.search.pointwise.search import BRIEF, DEAD_ENDS, MOST_REMEMBERED, Search, forget
+from itocheck.proofs.search.pointwise.steps import cite, from_facts, reduced
 from itocheck.proofs.search.pointwise.tactics import (
     FIRST,
     LATER,
     ON_POLYNOMIALS,
     Tactic,
+    by_each_branch,
     by_refinement,
     looks_false,
 )
-from itocheck.symbolic.errors import Unsupported
 from itocheck.symbolic.nodes import Int
 from itocheck.symbolic.relations import Condition
 
@@ -64,12 +64,16 @@ def _true(goal: WhereDefined, search: Search) -> Evidence | None:
         and (found := search.apply(goal, "constant_enclosure"))
     ):
         return found
+    if isinstance(relation.left, sp.Max | sp.Min) and relation in cite(search, context, "extreme", relation.left):
+        return search.settle(goal)
     conclusion = reduced(search, goal, ())[0].entailment.conclusion
     if conclusion.left.is_Rational and context.evident(conclusion):
         return from_facts(search, goal, ())
     relevant = (relation, *hypotheses_for(context, [relation]))
     algebraic = all(atom.is_Symbol for r in relevant for atom in atoms_of(r.gap))
     small = len(sp.Add.make_args(conclusion.left)) < SMALL
+    if search.tactics and small and (found := by_each_branch(goal, search)):
+        return found
     if algebraic or small or not search.tactics:
         if found := from_facts(search, goal, side_facts(search.plain, goal, BASIC)):
             return found
@@ -88,7 +92,7 @@ def _with(level: int) -> Tactic:
 
 def _first(goal: WhereDefined, search: Search, tactics: Sequence[Tactic]) -> Evidence | None:
     for tactic in tactics:
-        with suppress(Unsupported, Rejected):
+        with suppress(*DEAD_ENDS):
             if not search.budget.spent and (found := tactic(goal, search)):
                 return found
     return None

@@ -19,6 +19,8 @@ from itocheck.symbolic.relations import Relation
 # With less than a second, the polynomial provers run only their cheap methods.
 BRIEF = 0.95
 MOST_REMEMBERED = 50_000
+# A guess may divide by zero, or hand SymPy a number that is not real.
+DEAD_ENDS = (Unsupported, Rejected, ArithmeticError, TypeError, ValueError)
 
 _proved: dict[Goal, Evidence] = {}
 _failed: dict[Goal, tuple[int, int, float]] = {}
@@ -65,7 +67,7 @@ class Search:
             return None
         try:
             evidence = self.method(goal, self)
-        except (Unsupported, Rejected):
+        except DEAD_ENDS:
             evidence = None
         if evidence is not None:
             _proved[goal] = evidence

@@ -139,7 +139,7 @@ def _between(view: _View) -> Iterator[Step]:
     else:
         value = (low + high) / 2 if lower and upper else low + 1 if lower else high - 1 if upper else sp.S.One
     order = (Relation(b - a, ">" if s or r else ">=") for a, s in lower.items() for b, r in upper.items())
-    bounds = [Relation(side * (view.constant - end), ">" if s else ">=") for side in ends for end, s in ends[side].items()]
+    bounds = [Relation(view.constant, (">" if side > 0 else "<") + ("" if s else "="), end) for side in ends for end, s in ends[side].items()]
     yield Step(value, tuple(order), tuple(bounds) if value.has(sp.Max, sp.Min) else ())
 
 
@@ -155,7 +155,7 @@ def _vertex(view: _View) -> Iterator[Step]:
 
 def _small(view: _View) -> Iterator[Step]:
     """For 0 < c <= 1, p(c) >= p(0) - B c, where B sums the coefficients that may be negative."""
-    remaining, limits = [], []
+    remaining, limits, capped = [], [], False
     for parts, relation in view.rows:
         first, *higher = parts[next(k for k, part in enumerate(parts) if part != 0) :]
         if relation.sense not in (">", ">="):
@@ -164,9 +164,12 @@ def _small(view: _View) -> Iterator[Step]:
         loss = sp.Add(*(-part if sign else sp.Abs(part) for part, sign in zip(higher, signs, strict=True) if sign <= 0))
         gains = any(sign > 0 and view.shows(part, ">") for part, sign in zip(higher, signs, strict=True))
         remaining.append(Relation(first, ">" if loss != 0 else ">=" if gains else relation.sense))
-        limits += [factored(first / (2 * (first + loss)))] if loss != 0 else []
+        if loss != 0:
+            linear = all(sign > 0 for sign in signs[1:]) and view.shows(loss, ">")
+            limits.append(factored(first / (2 * (loss if linear else first + loss))))
+            capped = capped or not linear
     limits = list(dict.fromkeys(limits)) or [sp.S.One]
-    bounds = (Relation(view.constant, ">"), *(Relation(view.constant, "<=", end) for end in dict.fromkeys((*limits, sp.S.One))))
+    bounds = (Relation(view.constant, ">"), *(Relation(view.constant, "<=", end) for end in dict.fromkeys((*limits, *[sp.S.One] * capped))))
     yield Step(_extreme(sp.Min, limits), tuple(remaining), bounds)
 
 

@@ -20,6 +20,7 @@ from itocheck.proofs.search.pointwise.choosing import choose
 from itocheck.proofs.search.pointwise.equalities import rewritten, solved
 from itocheck.proofs.search.pointwise.methods import described
 from itocheck.proofs.search.pointwise.prover import proof_of, searches
+from itocheck.proofs.search.pointwise.search import DEAD_ENDS
 from itocheck.symbolic.errors import Unsupported
 from itocheck.symbolic.nodes import Expr
 from itocheck.symbolic.printing import text
@@ -67,7 +68,7 @@ def _shortfall(goal: Obligation, lemmas: Iterable[Condition]) -> Finding:
     context, search = context_of(goal.setting), searches(Budget.of(0.5))[0].plain
     notes = [f"the lemma {lemma} was not proved" for lemma in lemmas]
     formulas: dict[str, Expr] = {}
-    with suppress(Unsupported):
+    with suppress(*DEAD_ENDS):
         if goal.relation.op == "==":
             pairs = solved(search, context, lambda name: name in context.model.states)
             gaps = [search.canonical(context)(gap) for gap in (goal.relation.gap, rewritten(goal.relation.gap, pairs))]

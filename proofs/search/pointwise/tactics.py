@@ -17,11 +17,10 @@ from itocheck.proofs.search.pointwise.derivatives import by_derivative, by_subdi
 from itocheck.proofs.search.pointwise.equalities import solved
 from itocheck.proofs.search.pointwise.facts import BASIC, RICH, hypotheses_for, nodes_in, side_facts
 from itocheck.proofs.search.pointwise.lifting import by_lifting
-from itocheck.proofs.search.pointwise.search import Search
+from itocheck.proofs.search.pointwise.search import DEAD_ENDS, Search
 from itocheck.proofs.search.pointwise.steps import from_facts, reduced, usable
 from itocheck.proofs.search.pointwise.tangents import cuts
 from itocheck.proofs.search.pointwise.volterra import by_volterra
-from itocheck.symbolic.errors import InputError, Unsupported
 from itocheck.symbolic.expansion import slope
 from itocheck.symbolic.nodes import Call, Expr, Int, symbol
 from itocheck.symbolic.relations import Relation
@@ -36,7 +35,7 @@ def looks_false(goal: WhereDefined, search: Search) -> bool:
     def test() -> bool:
         try:
             return witness.violates(Obligation(goal.setting, goal.relation), search.budget.share(0.3, 1.0)) is not None
-        except (Unsupported, InputError):
+        except DEAD_ENDS:
             return False
 
     return search.once(goal, test)

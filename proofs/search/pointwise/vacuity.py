@@ -12,16 +12,15 @@ from itocheck.proofs.checker.pointwise.context import FALSE, context_of
 from itocheck.proofs.checker.pointwise.fractions import atoms_of
 from itocheck.proofs.checker.pointwise.goals import WhereDefined
 from itocheck.proofs.checker.pointwise.logic import without
-from itocheck.proofs.evidence import Evidence, Rejected
+from itocheck.proofs.evidence import Evidence
 from itocheck.proofs.findings import Finding
 from itocheck.proofs.goals import Impossible, Obligation, Setting
 from itocheck.proofs.search import witness
 from itocheck.proofs.search.pointwise.facts import RICH, side_facts
 from itocheck.proofs.search.pointwise.methods import described
 from itocheck.proofs.search.pointwise.prover import searches
-from itocheck.proofs.search.pointwise.search import Search
+from itocheck.proofs.search.pointwise.search import DEAD_ENDS, Search
 from itocheck.proofs.search.pointwise.steps import cite, deduce, from_facts
-from itocheck.symbolic.errors import Unsupported
 from itocheck.symbolic.nodes import call
 
 MOST_SUSPECTS = 4
@@ -30,7 +29,7 @@ TRIAL_ARGUMENTS = (0, 1, 2, -1)
 
 def _refuted(setting: Setting, search: Search) -> Evidence | None:
     goal, context = Impossible(setting), context_of(setting)
-    with suppress(Unsupported, Rejected):
+    with suppress(*DEAD_ENDS):
         if found := search.settle(goal):
             return found
         # Tactics need a goal to work on, so each transcendental hypothesis in turn is made one.
@@ -53,7 +52,7 @@ def _refuted(setting: Setting, search: Search) -> Evidence | None:
 
 
 def _has_point(setting: Setting, budget: Budget) -> bool:
-    with suppress(Unsupported):
+    with suppress(*DEAD_ENDS):
         return witness.violates(Obligation(setting, FALSE), budget.share(0.2, 0.5)) is not None
     return False
 
