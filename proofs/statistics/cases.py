@@ -30,6 +30,7 @@ from itocheck.symbolic.relations import Relation
 STYLES = (Style(0, "point", 0), Style(1, "spread", 1), Style(2, "point", 1, variant=1))
 MOST_SCENARIOS, MOST_BOUNDARIES = 4, 6
 JUMPS = (0.3, 0.7, 1.5)
+WIDEST = 1e9
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +57,10 @@ class Case:
         return replace(self.point, values=values | present, history=moving)
 
 
+def _within_reach(case: Case) -> bool:
+    return all(1 / WIDEST < abs(number) < WIDEST for number in case.numbers.values() if number)
+
+
 class Space:
     """The admissible cases of a problem. Callers silence NumPy's warnings."""
 
@@ -70,7 +75,10 @@ class Space:
     def single(self) -> bool:
         """Whether nothing is left open but, at most, the start."""
         model = self.setting.model
-        return not (model.parameters or model.kernels or any(f.member is None for f in model.functions))
+        unknowns = {name for region in self.regions for name in region.family.unknowns}
+        return not (
+            unknowns & {*model.parameters} or model.kernels or any(f.member is None for f in model.functions)
+        )
 
     def _regions(self, setting: Setting, fixed: Assignment | None, styles: Sequence[Style]) -> list[Region]:
         with suppress(Unsupported):
@@ -104,7 +112,7 @@ class Space:
 
     def spread(self, count: int, moderate: bool) -> list[Case]:
         """Sobol points: near 1 if `moderate`, and otherwise across scales and next to the edges."""
-        return self._drawn(self.regions, count, moderate)
+        return list(filter(_within_reach, self._drawn(self.regions, count, moderate)))
 
     def completed(self, scenario: Assignment) -> list[Case]:
         """The scenario, with whatever it leaves open filled in, if it can meet the hypotheses."""
@@ -152,5 +160,6 @@ class Space:
             moved = np.where(admissible(region, moved), moved, near_edge(region, here, moved))
             for digits in (6, 4, 3, 2):
                 moved = np.where(admissible(region, short := rounded(moved, digits)), short, moved)
-            return self._cases(region, moved[:, (moved != here).any(axis=0)])
+            found = self._cases(region, moved[:, (moved != here).any(axis=0)])
+            return list(filter(_within_reach, found)) if _within_reach(case) else found
         return []

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from itocheck.proofs.statistics.cases import Case
-from itocheck.proofs.statistics.longrun import decay_of, norm_of
+from itocheck.proofs.statistics.longrun import TO_PASS, decay_of, norm_of
 from itocheck.proofs.statistics.readings import Outcome, Probe, Reading, curve
 from itocheck.proofs.statistics.systems import Run, System
 from itocheck.proofs.statistics.trends import LONGER, TOO_SHORT
@@ -58,11 +58,12 @@ class Staying(Probe):
             why = f"{share[1]:.0%} of the paths that start {np.exp(first):.1g} from the point get {np.exp(first + rise):.1g} away"
             reading = Reading(Outcome.FAILED, why, 1.0, 1, curves=curves)
             # An escape that the scheme causes takes twice as long at half the step.
-            return (
-                reading
-                if fine <= 1.3 * coarse
-                else reading.at_best(Outcome.SUSPECT, "escapes depend on the step")
-            )
+            if fine > 1.3 * coarse:
+                return reading.at_best(Outcome.SUSPECT, "escapes depend on the step")
+            # At a threshold the log of the distance is a random walk, and its times of escape have no scale.
+            if np.quantile(times[1], 0.9, method="lower") > 4 * fine:
+                return reading.at_best(Outcome.SUSPECT, "paths escape from the point, with no steady drift")
+            return reading
         slope = float(np.nanmean(decay.logs[1, -1] - first) / run.t[-1])
         reading = Reading(
             Outcome.PASSED,
@@ -71,11 +72,13 @@ class Staying(Probe):
             -1,
             curves=curves,
         )
+        if share[1] <= 0.6 and run.t[-1] < TO_PASS * run.scales.memory:
+            return Reading(Outcome.OPEN, TOO_SHORT, stretch=LONGER)
         if share[1] <= 0.1 and replace(
             decay, logs=decay.logs[..., ~away[1, -1]], lost=decay.lost[..., ~away[1, -1]]
         ).vanishes(True):
             return reading
-        if share[1] > 0.6:
+        if share[1] > 0.6 and slope > 0:
             return replace(
                 reading.at_best(Outcome.SUSPECT, "most paths escape from the point", LONGER), leaning=1
             )

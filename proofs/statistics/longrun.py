@@ -21,7 +21,8 @@ from itocheck.symbolic.printing import text
 # A difference below this share of its terms is rounding, or a step too small to change the state.
 FLOOR = 1e-10
 RESCALED = 1e-80
-LEAST_MEMORIES = 8.0
+# A run must be this many times as long as the equation's memory to pass, and to fail.
+TO_PASS, TO_FAIL = 5.0, 20.0
 HEAVY = "heavy tails make the sample mean unreliable"
 
 
@@ -54,11 +55,16 @@ def _signs(op: str) -> tuple[int, ...]:
     return {"<": (1,), ">": (-1,), "=": (1, -1)}[op[0]]
 
 
-def _long_enough(reading: Reading, run: Run, end: float, memories: float = LEAST_MEMORIES) -> Reading:
+def _long_enough(reading: Reading, run: Run, end: float) -> Reading:
     """A slow variable may yet undo what a short run shows."""
-    if end >= memories * run.scales.memory or reading.outcome == Outcome.DOUBTFUL:
+    memories = end / run.scales.memory
+    if reading.outcome == Outcome.FAILED and memories >= TO_PASS and (memories < TO_FAIL or run.rebounding):
+        return reading.at_best(Outcome.SUSPECT, "a violation was seen, and not shown to last", LONGER)
+    if memories >= TO_PASS or reading.outcome == Outcome.DOUBTFUL:
         return reading
-    return replace(reading.at_best(Outcome.OPEN, TOO_SHORT, LONGER), score=min(reading.score, 0) - 0.1)
+    return replace(
+        reading.at_best(Outcome.OPEN, TOO_SHORT, LONGER), score=-1.0, leaning=reading.leaning * (memories > 1)
+    )
 
 
 def _strictly(reading: Reading, op: str) -> Reading:
@@ -90,7 +96,7 @@ def _tends_to_zero(run: Run, decay: Decay, name: str, z: float, exponentially: b
     slopes = None if octaves is None else decay.slopes(octaves)
     score = -1.0 if slopes is None else float(np.clip(slopes[1, 2].mean() / run.scales.fast, -1, 0))
     if decay.vanishes(exponentially):
-        return Reading(Outcome.PASSED, "", score, -1)
+        return _long_enough(Reading(Outcome.PASSED, "", score, -1), run, end)
     stays, _ = decay.staying()
     reading = decay.persists(z)
     if slopes is not None and octaves is not None and octaves.end == end:
@@ -98,10 +104,11 @@ def _tends_to_zero(run: Run, decay: Decay, name: str, z: float, exponentially: b
         if rise.outcome == Outcome.FAILED and rise.effect * end > 4:
             return _long_enough(_told(rise, f"the exponent of {name}", slopes[1, 2], 0, end), run, end)
         if rise.leaning < 0 and rise.effect * end < -4 and reading.outcome < Outcome.SUSPECT:
-            return Reading(Outcome.OPEN, TOO_SHORT, score, -1, stretch=LONGER)
-    if reading.outcome < Outcome.SUSPECT:
-        return Reading(Outcome.OPEN, TOO_SHORT, score, stretch=LONGER)
-    if reading.outcome == Outcome.FAILED and stays.mean() < 0.8 and not run.noise_ended(stays):
+            return _long_enough(Reading(Outcome.OPEN, TOO_SHORT, score, -1, stretch=LONGER), run, end)
+    if reading.outcome < Outcome.SUSPECT or not (run.noise_ended(stays) or decay.holds_level()):
+        falling = decay.lost[1, -1].mean() > 0.5
+        return _long_enough(Reading(Outcome.OPEN, TOO_SHORT, score, -int(falling), stretch=LONGER), run, end)
+    if reading.outcome == Outcome.FAILED and stays.mean() < 0.9 and not run.noise_ended(stays):
         reading = reading.at_best(Outcome.DOUBTFUL, "some paths converge, and noise may yet bring the others")
     elif reading.outcome == Outcome.FAILED:
         typical = np.exp(np.median(decay.logs[1, -1, stays]))

@@ -14,7 +14,7 @@ from itocheck.symbolic.model import Model
 from itocheck.symbolic.nodes import Expr, Int, Past, Symbol, outermost, symbol, t
 
 NODES = 41
-NEUTRAL = 1e-7  # a rate this far below the fastest belongs to a conserved quantity
+NEUTRAL = 1e-10  # a rate this far below the fastest belongs to a conserved quantity
 
 
 @dataclass(frozen=True)
@@ -74,6 +74,7 @@ class Linearisation:
             for entry in column
             for x in group
         ]
+        self.coefficients = [frozen(entry) for column in columns for entry in column]
         self.lags = [lag for entry in model.coefficients for lag in _lags(entry)]
         waves = sp.Tuple(*model.coefficients, *clocked).atoms(sp.sin, sp.cos, sp.exp, sp.tanh)
         rates = (derivative(wave.args[0], t) for wave in waves if not wave.has(Past, Int))
@@ -100,7 +101,20 @@ class Linearisation:
             _slowest(np.median(m, axis=0), fast) for m in (drift, drift - (noises @ noises).sum(1) / 2)
         )
         slow /= 1 + lag * float(np.median(_radius(table[-late:, 0, 1])))
-        return Scales(fast, max(fast, float(speeds[0])), min([slow, *clocks]), lag)
+        sluggish = self._sluggish(sizes, values_at(self.coefficients, at, len(times)), states.T, late)
+        return Scales(fast, max(fast, float(speeds[0])), min([slow, sluggish, *clocks]), lag)
+
+    @staticmethod
+    def _sluggish(sizes: np.ndarray, coefficients: np.ndarray, states: np.ndarray, late: int) -> float:
+        """The least rate at which a state that has not come to rest moves at all. No eigenvalue shows it
+        if it is lost in the rounding of faster ones, or if the state drifts with no restoring force."""
+        relative = np.abs(coefficients.reshape(len(states), -1, states.shape[1]) / states[:, None])
+        loops = np.sqrt(sizes[:, 0] * sizes[:, 0].swapaxes(1, 2)).sum(2)
+        rates = np.nan_to_num(
+            loops + relative[:, 0] + (relative[:, 1:] ** 2).sum(1), nan=np.inf, posinf=np.inf
+        )
+        now, once = np.median(rates[-late:], axis=0), np.where(rates < np.inf, rates, 0).max(0)
+        return float(np.min(4 * now[now > 1e-6 * once], initial=np.inf))
 
 
 def _slowest(jacobian: np.ndarray, fast: float) -> float:

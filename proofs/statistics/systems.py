@@ -90,6 +90,18 @@ class Run:
         states = self.states[1]
         return bool(np.all((states == states[..., :1]) | np.isnan(states) & np.isnan(states[..., :1])))
 
+    @cached_property
+    def rebounding(self) -> bool:
+        """Whether a state is still small, and on its way up. The equation will feel it later."""
+        sizes = np.median(np.abs(self.states[1]), axis=-1)
+        halfway = sizes[:, np.searchsorted(self.t, self.t[-1] / 2)]
+        return bool(
+            np.any(
+                (sizes[:, -1] > 5 * halfway)
+                & (sizes[:, -1] < 1e-3 * np.maximum(sizes.max(1), sizes[:, 0].max()))
+            )
+        )
+
     def noise_ended(self, paths: np.ndarray | slice = np.s_[:]) -> bool:
         """Whether the noise has died out on these paths, so that no rare event can move them again."""
         states = self.states[1][:, :, paths][:, :, :VISITED_PATHS]
@@ -185,13 +197,20 @@ class System:
         numbers = {**case.numbers, t: times, **dict(zip(self.states, states, strict=True))}
         return values_at([frozen(part) for part in expressions], numbers, states.shape[1])
 
-    def inside(self, case: Case, states: np.ndarray) -> np.ndarray:
-        """Which of these constant histories lie in the domain."""
+    def inside(self, case: Case, states: np.ndarray, closed: bool = False) -> np.ndarray:
+        """Which of these constant histories lie within the domain, or in its closure."""
         gaps = self.at([face.gap for face in self.faces], case, states)
         level = np.array([face.sense == "==" for face in self.faces], bool)
         apart = np.array([face.sense == "!=" for face in self.faces], bool)
         slack = 1e-12 * np.abs(states).max(0)[:, None]
-        return np.all(np.where(level, np.abs(gaps) <= slack, np.where(apart, gaps != 0, gaps > 0)), axis=1)
+        return np.all(
+            np.where(
+                level,
+                np.abs(gaps) <= slack,
+                np.where(apart, gaps != 0, (gaps > 0) | closed & (gaps >= -slack)),
+            ),
+            axis=1,
+        )
 
     def noise_free(self, case: Case) -> bool:
         zeros = {name: sp.S.Zero for name, number in case.numbers.items() if number == 0}

@@ -134,6 +134,17 @@ class Decay:
         level = float(np.quantile(late[late > -np.inf], 0.9)) if (late > -np.inf).any() else -np.inf
         return late.max(0) > level - SUNK, level
 
+    def holds_level(self) -> bool:
+        """Whether the log has stopped sinking and spreading. Near a threshold it does both for a long
+        time, while the few highest paths keep the mean of the quantity itself nearly constant."""
+        octaves = Octaves.ending(self.t, len(self.t))
+        assert octaves is not None
+        floored = np.where(self.lost[1], self.staying()[1] - SUNK, self.logs[1])
+        first, second, last = octaves.means(floored)
+        spreads = [float(floored[window].std()) for window in octaves.windows]
+        sinking = inference.lower_bound(first - last, 3) > 0.1 + spreads[2] / 30
+        return bool(not sinking and (second - last).mean() < 0.5 and spreads[2] < 1.3 * spreads[0] + 0.5)
+
     def persists(self, z: float) -> Reading:
         """Whether the quantity keeps its size. It is capped, which can only lessen a violation."""
         octaves, level = Octaves.ending(self.t, len(self.t)), self.staying()[1]

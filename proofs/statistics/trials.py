@@ -143,6 +143,10 @@ class Laboratory:
                 until, shortened = plan.until * reading.stretch, True
             elif shortened or reading.outcome == Outcome.FAILED or plan.until < 0.99 * until:
                 break
+            elif probe.long_run and scales.memory > 20 * plan.step * effort.work / (
+                system.cost * effort.least_paths
+            ):
+                break
             elif reading.stretch > 1 or (plan.until < wanted * scales.memory / 3 and not probe.long_run):
                 until = max(plan.until * reading.stretch, wanted * scales.memory)
             else:
