@@ -15,7 +15,7 @@ from itocheck.reader.scenarios import SCENARIO_KEYS, read_assignment
 from itocheck.reader.source import clean, decode, parse_toml, read_bytes
 from itocheck.symbolic.assignment import Assignment
 from itocheck.symbolic.errors import InputError, Place
-from itocheck.symbolic.nodes import symbol, t
+from itocheck.symbolic.nodes import Expr, symbol, t
 from itocheck.symbolic.tokens import canonical
 
 OPTIONS = "until step paths seed scheme records keep bias moments drop threads client checkpoint progress"
@@ -27,18 +27,17 @@ def simulate_audit(
     observe: Sequence[str],
     settings: Mapping[str, Any],
     vary: Mapping[str, Iterable[Any]],
-    *,
-    exponent: bool = False,
     **options: Any,
 ) -> Simulation:
     """With `exponent`, log|x|/t is observed in place of each x. The options are those of numeric.simulate."""
+    exponent = options.pop("exponent", False)
     if unknown := sorted(options.keys() - OPTIONS.split()):
         raise InputError(
             f"a simulation has no option {unknown[0]}", f"It has: {', '.join(OPTIONS.split()[4:])}, exponent."
         )
     if both := sorted(settings.keys() & vary.keys()):
         raise InputError(f"{both[0]} is both set and varied", "Keep one of the two.")
-    scope, observables, axes = audit.scope(scenario), {}, {}
+    scope, observables, axes = audit.scope(scenario), dict[str, Expr](), {}
     for source in map(str, observe):
         with reading("observe"):
             found = scope.expression(source)
@@ -77,7 +76,7 @@ def load_scenario(source: str, scenario: str | None) -> Audit:
     """An audit without its claims and other scenarios, which take seconds to read in a long paper."""
     text = clean(decode(read_bytes(source), source))
     data = parse_toml(text, source)
-    scenarios, models = _lineage(data.get("scenarios"), scenario), {}
+    scenarios, models = _lineage(data.get("scenarios"), scenario), dict[str, Any]()
     for table in scenarios.values():
         models |= _lineage(data.get("models"), table.get("model"))
     with suppress(InputError, AttributeError, TypeError):  # the full reading reports any fault

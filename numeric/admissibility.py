@@ -147,17 +147,18 @@ def _broken_property(function: FunctionClass, point: Point) -> str | None:
 def check_start(model: Model, point: Point, reach: float) -> list[str]:
     """The start, and the history as far back as `reach`, lie in the domain or, with a note, on its edge."""
     notes = []
-    numbers = {**point.numbers, t: -np.linspace(0, reach, 257, endpoint=False)}
-    paths = {x: evaluate(path, numbers) + np.zeros(257) for x, path in point.history.items()}
+    times = np.linspace(0, -reach, 257, endpoint=False)
+    numbers = {**point.numbers, t: times}
+    paths = {x: evaluate(path, numbers) + 0 * times for x, path in point.history.items()}
     for state, path in paths.items():
         if not np.isfinite(path).all():
-            time = numbers[t][~np.isfinite(path)][0] + 0
+            time = times[~np.isfinite(path)][0]
             raise InputError(
                 f"the history of {state} is undefined at t = {time:.4g}", "Give a finite history."
             )
     for condition in (condition for condition in model.domain if not condition.relation.has(Past)):
         relation = condition.relation
-        gap = _gap(relation, {**numbers, **paths}) + np.zeros(257)
+        gap = _gap(relation, {**numbers, **paths}) + 0 * times
         first = gap[0]
         if first == 0:
             exactly = point.exactly(relation.gap.xreplace(point.history)).xreplace({t: sp.S.Zero})
@@ -171,7 +172,7 @@ def check_start(model: Model, point: Point, reach: float) -> list[str]:
             )
         if relation.sense != "!=" and (outside := gap != 0 if relation.sense == "==" else gap < 0).any():
             raise InputError(
-                f"the history is outside the domain at t = {numbers[t][outside][0]:.4g}: {condition} fails",
+                f"the history is outside the domain at t = {times[outside][0]:.4g}: {condition} fails",
                 "Give a history that stays inside it.",
             )
     return notes

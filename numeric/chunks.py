@@ -17,7 +17,8 @@ from itocheck.numeric import native
 from itocheck.numeric.estimates import log_power_sums, pool, summarise
 from itocheck.numeric.frame import PADDING
 from itocheck.numeric.kernel import STOP, Sizes
-from itocheck.numeric.normals import STATE_WORDS, STREAMS
+from itocheck.numeric.lanes import WIDTH
+from itocheck.numeric.normals import STATE_WORDS
 
 POINTS_TOGETHER = 32
 BUFFER = 2**20  # the numbers that a chunk aims to hold in any one array
@@ -101,10 +102,12 @@ def chunks_of(job: Job) -> Iterator[Chunk]:
     rows, results = job.runs[-1].rows, job.observables * len(job.runs[0].record_steps)
     lanes = 256 if rows + job.noises <= 8 else 128 if rows <= 64 else 64
     per_lane = max(rows, results if job.needs_values else 0)
-    while lanes > STREAMS and (job.paths <= 4 * lanes or lanes * per_lane > BUFFER):
+    while lanes > WIDTH and (job.paths <= 4 * lanes or lanes * per_lane > BUFFER):
         lanes //= 2
     together = _fitting(BUFFER // (1 if rows <= 64 else 8), lanes * per_lane, POINTS_TOGETHER)
-    work = min(max(job.points * job.paths * job.steps // 64, LEAST_WORK), MOST_WORK)
+    # A step costs a point less when it shares the random numbers, so it can take more of them.
+    least = LEAST_WORK * min(together, job.points, 4)
+    work = min(max(job.points * job.paths * job.steps // 64, least), MOST_WORK)
     for first_point in range(0, job.points, together):
         runs = tuple(
             replace(run, inputs=run.inputs[first_point : first_point + together]) for run in job.runs
@@ -151,7 +154,7 @@ def _call(chunk: Chunk, run: Run, control: np.ndarray) -> tuple[np.ndarray, np.n
         drop_exited=int(job.drop_exited),
     )
     values = _aligned(int(np.prod(shape)) * blocks * lanes if sizes.kept else job.observables * lanes)
-    summaries, fates = np.zeros((*shape, blocks, 3)), np.zeros((job.points, 2, blocks * lanes))
+    summaries, fates = np.zeros((3, blocks, *shape)), np.zeros((job.points, 2, blocks * lanes))
     native.load(job.source)(
         np.array(sizes, np.int64),
         run.record_steps,
@@ -165,7 +168,7 @@ def _call(chunk: Chunk, run: Run, control: np.ndarray) -> tuple[np.ndarray, np.n
         fates,
     )
     values = values.reshape(*shape, -1)[..., : job.paths] if sizes.kept else np.zeros((*shape, 0))
-    return np.moveaxis(summaries, -1, 0), values, fates[..., : job.paths]
+    return summaries, values, fates[..., : job.paths]
 
 
 def run_chunk(chunk: Chunk, control: np.ndarray | None = None) -> Tally | None:
@@ -174,7 +177,7 @@ def run_chunk(chunk: Chunk, control: np.ndarray | None = None) -> Tally | None:
     blocks, values, fates = zip(*(_call(chunk, run, control) for run in job.runs), strict=True)
     if control[STOP]:
         return None
-    summaries = [pool(np.ascontiguousarray(summary)) for summary in blocks]
+    summaries = [pool(summary) for summary in blocks]
     if len(values) == 2:
         with np.errstate(all="ignore"):
             bias = 2 * (values[0] - values[1])
@@ -202,8 +205,8 @@ def empty_tally(job: Job) -> Tally:
 
 def merge(total: Tally, chunk: Chunk, part: Tally) -> None:
     points = np.s_[:, chunk.first_point : chunk.first_point + chunk.job.points]
-    both = np.stack([total.summaries[points], part.summaries], -1)
-    total.summaries[points] = np.moveaxis(pool(np.moveaxis(both, 2, 0)), 0, 2)
+    both = np.stack([total.summaries[points], part.summaries])
+    total.summaries[points] = np.moveaxis(pool(np.moveaxis(both, 3, 0)), 0, 2)
     total.counts[points] += part.counts
     total.power_sums[points] = np.logaddexp(total.power_sums[points], part.power_sums)
     paths = np.s_[..., chunk.first_path : chunk.first_path + chunk.job.keep]

@@ -99,6 +99,8 @@ class Convolver:
         body = self.rewrite(body, depth + 1)
         ends = [length.xreplace({s: end}) for length in self.lengths for end in (lower, upper)]
         self.lengths = list(dict.fromkeys(ends))
+        if (lower, upper) == (0, t) and (signal := self._advance(body, s, s)) is not None:
+            return Accumulated(signal)
         try:
             terms = [self._with_scale(term, s) for term in self._separate(body, s)]
             return sp.Add(*(term.present * self._convolve(term, s, lower, upper) for term in terms))
@@ -121,12 +123,15 @@ class Convolver:
         if expression.is_Mul:
             return reduce(_product, (self._separate(factor, s) for factor in expression.args))
         fixed = not self._moves(expression)
-        if not fixed and self._advance(expression, s, s) is not None:
+        exponents = sp.Add.make_args(sp.expand_mul(expression.exp)) if isinstance(expression, sp.exp) else ()
+        # exp(c (t - s)) could be a signal, but its decay in s belongs to the weight.
+        is_clock = bool(exponents) and all(
+            not self._moves(part if part.has(s) else part.xreplace({t: ONE})) for part in exponents
+        )
+        if not fixed and not is_clock and self._advance(expression, s, s) is not None:
             return [Term(earlier=expression)]
-        if isinstance(expression, sp.exp):
-            parts = sp.Add.make_args(sp.expand_mul(expression.args[0]))
-            if len(parts) > 1:
-                return reduce(_product, (self._separate(sp.exp(part), s) for part in parts))
+        if len(exponents) > 1:
+            return reduce(_product, (self._separate(sp.exp(part), s) for part in exponents))
         if not fixed or _variables(expression) != {s}:
             if expression.is_Add:
                 return [term for part in expression.args for term in self._separate(part, s)]

@@ -20,23 +20,22 @@ class Estimate:
 
 @np.errstate(all="ignore")
 def pool(summaries: np.ndarray) -> np.ndarray:
-    """Merge summaries along their last axis."""
+    """Merge summaries along their second axis."""
     count = summaries[0]
     mean, deviation = np.where(count > 0, summaries[1:], 0)
-    exponent = np.frexp(np.maximum(abs(mean), deviation).max(-1, keepdims=True))[1]
-    mean, deviation = np.ldexp(mean, -exponent), np.ldexp(deviation, -exponent)
-    total = count.sum(-1, keepdims=True)
+    unit = np.ldexp(1.0, np.clip(np.frexp(np.maximum(abs(mean), deviation).max(0))[1], -1000, 1000))
+    mean, deviation, total = mean / unit, deviation / unit, count.sum(0)
     share = count / total
-    # Measured from one of the means, equal values give exactly that value and no spread.
-    origin = np.take_along_axis(mean, count.argmax(-1, keepdims=True), -1)
-    centre = origin + (share * (mean - origin)).sum(-1, keepdims=True)
-    spread = np.sqrt((share * (deviation**2 + (mean - centre) ** 2)).sum(-1, keepdims=True))
-    return np.stack([total, np.ldexp(centre, exponent), np.ldexp(spread, exponent)])[..., 0]
+    # Measured from the first mean, equal values give exactly that value and no spread.
+    origin = np.where(count[0] > 0, mean[0], mean[-1])
+    centre = origin + (share * (mean - origin)).sum(0)
+    spread = np.sqrt((share * (deviation**2 + (mean - centre) ** 2)).sum(0))
+    return np.stack([total, centre * unit, spread * unit])
 
 
 def summarise(values: np.ndarray) -> np.ndarray:
     """The summary of the finite values along the last axis."""
-    return pool(np.stack([np.isfinite(values), values, np.zeros_like(values)]))
+    return pool(np.moveaxis(np.stack([np.isfinite(values), values, np.zeros_like(values)]), -1, 1))
 
 
 @np.errstate(all="ignore")

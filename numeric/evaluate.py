@@ -40,6 +40,7 @@ OPERATIONS: dict[Any, Callable[..., Any]] = {
     expm1: np.expm1,
     log1p: np.log1p,
     sp.Abs: np.abs,
+    sp.re: np.real,
     sp.sin: np.sin,
     sp.cos: np.cos,
     sp.tanh: np.tanh,

@@ -34,7 +34,9 @@ def _columns(result: Simulation) -> dict[str, np.ndarray]:
 
 
 def _listed(array: np.ndarray) -> Any:
-    return np.where(np.isfinite(array), array.astype(object), None).tolist()
+    objects = array.astype(object)
+    objects[~np.isfinite(array)] = None
+    return objects.tolist()
 
 
 def as_json(result: Simulation) -> str:
@@ -82,7 +84,7 @@ def as_csv(result: Simulation) -> str:
 def _shown(name: str, value: float) -> str:
     if math.isnan(value):
         return "undefined"
-    return f"{value:.2g}" if name.endswith("stderr") else f"{value:.6g}"
+    return f"{float(f'{value:.2g}') if name.endswith('stderr') else value:.6g}"
 
 
 def _warnings(result: Simulation) -> list[str]:

@@ -25,6 +25,7 @@ from itocheck.symbolic.nodes import Expr, Int, Symbol, t
 
 Weight = Callable[[np.ndarray], np.ndarray]
 NEGLIGIBLE_TAIL = 1e-10
+LONGEST_TAIL = 10**5  # steps
 
 
 @dataclass(frozen=True)
@@ -194,7 +195,7 @@ class Discretisation:
         if not math.isfinite(total):
             raise InputError("an integral over the whole past diverges", "Its weight must be integrable.")
         steady = memory.kind == "table" and self._is_steady(memory.signal)
-        while (rest := mass(size, cut)) > NEGLIGIBLE_TAIL * total and cut < limits.DELAY_STEPS * self.step:
+        while (rest := mass(size, cut)) > NEGLIGIBLE_TAIL * total and cut < LONGEST_TAIL * self.step:
             if steady and cut > self.until:  # all that lies beyond meets the constant history
                 return cut, mass(memory.weight, cut), 0.0
             cut *= 1.25
@@ -276,7 +277,7 @@ class Discretisation:
                 length = evaluate(memory.length, self.numbers)
                 lags = (taps.first + np.arange(len(taps.inner))) * self.step
                 values["ages", name] = np.clip(
-                    lags - evaluate(memory.offset, self.numbers), *sorted((0, length))
+                    lags - evaluate(memory.offset, self.numbers), min(0, length), max(0, length)
                 )
             if memory.kind == "tail":
                 values["moments", name] = self._initial_moments(memory.signal, taps)

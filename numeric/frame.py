@@ -11,7 +11,7 @@ import numpy as np
 
 from itocheck.numeric.lanes import I64, WIDTH, Pointer, Routine, Value
 
-PADDING = WIDTH  # between rows, so that they do not compete for the same cache sets
+PADDING = 8  # a cache line between rows, so that they do not compete for the same cache sets
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,8 @@ value of a parameter.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import operator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial, reduce
@@ -166,7 +167,7 @@ class _Writer:
         def stored(name: Symbol) -> Value:
             return (frame.row(name) + lane).load()
 
-        leaves = {
+        leaves: dict[Symbol, Callable[[], Value]] = {
             t: lambda: time,
             **{name: partial(stored, name) for name in (*program.states, *program.totals, LOG_SCALE)},
             **{memory.name: partial(memory.value, step, lane) for memory in self._filters(frame)},
@@ -181,7 +182,7 @@ class _Writer:
         if program.outside:
             tests = {"<": Value.__lt__, ">": Value.__gt__, "==": Value.equals}
             outside = reduce(
-                Value.__or__, (tests[r.op](value(r.left), value(r.right)) for r in program.outside)
+                operator.or_, (tests[r.op](value(r.left), value(r.right)) for r in program.outside)
             )
             with self.code.when(outside.any(), likely=False):
                 earlier = (frame.row("exit") + lane).load()
@@ -202,11 +203,12 @@ class _Writer:
         sizes, count = self.sizes, len(self.program.observables)
 
         def place(observable: Value | int) -> Value:
-            return ((point * count + observable) * sizes.records + record) * sizes.blocks + block
+            return (point * count + observable) * sizes.records + record
 
         def values(observable: Value | int) -> Pointer:
             return (
-                self.arrays["values"] + (sizes.kept > 0).choose(place(observable), observable) * sizes.lanes
+                self.arrays["values"]
+                + (sizes.kept > 0).choose(place(observable) * sizes.blocks + block, observable) * sizes.lanes
             )
 
         with frame.each_vector() as lane:
@@ -216,32 +218,11 @@ class _Writer:
             for observable, result in enumerate(results):
                 values(observable)[lane] = (dropped | unused).choose(nan, result)
         with self.code.loop(0, count) as number:
-            self._summarise(frame, values(number), self.arrays["summaries"] + place(number) * 3)
-
-    def _summarise(self, frame: Frame, values: Pointer, summary: Pointer) -> None:
-        """The count, mean and root mean square deviation of the finite values, with no overflow."""
-        code = self.code
-        low, high = Variable(code.vector(inf)), Variable(code.vector(-inf))
-        count, total, squares = (Variable(code.vector(0)) for _ in range(3))
-        with frame.each_vector() as lane:
-            value = (values + lane).load()
-            value = value.is_finite().choose(value, nan)
-            low.set(low.get().at_most(value))
-            high.set(high.get().at_least(value))
-        least, most = low.get().fold(Value.at_most), high.get().fold(Value.at_least)
-        exponent = elementary.binary_exponent(abs(least).at_least(abs(most))).at_least(-1000).at_most(1000)
-        scale, unit = elementary.power_of_two(-exponent), elementary.power_of_two(exponent)
-        centre = (least > 0).choose(least, most.at_most(0)) * scale  # the point of the range nearest to 0
-        with frame.each_vector() as lane:
-            value = (values + lane).load()
-            deviation = value.is_finite().choose(value.times_plus(scale, -centre), 0)
-            count.set(value.is_finite().choose(count.get() + 1, count.get()))
-            total.set(total.get() + deviation)
-            squares.set(deviation.times_plus(deviation, squares.get()))
-        size, first, second = (part.get().fold(Value.__add__) for part in (count, total, squares))
-        shift = first / size
-        summary[0], summary[1] = size, (centre + shift) * unit
-        summary[2] = (second / size - shift * shift).at_least(0).intrinsic("sqrt") * unit
+            results_each = sizes.points * count * sizes.records
+            for part, figure in enumerate(_summary(frame, values(number))):
+                self.arrays["summaries"][(sizes.blocks * part + block) * results_each + place(number)] = (
+                    figure
+                )
 
     def _rescale(self, frame: Frame) -> None:
         """Magnify the states that vanish together, and all that is remembered of them. See rescaling.py."""
@@ -272,7 +253,48 @@ class _Writer:
         exits = self.arrays["fates"] + (point * 2 * sizes.blocks + block) * sizes.lanes
         with frame.each_vector() as lane:
             finite = reduce(
-                Value.__and__, ((frame.row(x) + lane).load().is_finite() for x in self.program.states)
+                operator.and_, ((frame.row(x) + lane).load().is_finite() for x in self.program.states)
             )
             exits[lane] = (frame.row("exit") + lane).load()
             exits[sizes.blocks * sizes.lanes + lane] = finite.choose(self.code.vector(0), 1)
+
+
+def _summary(frame: Frame, values: Pointer) -> tuple[Value, Value, Value]:
+    """The count, mean and root mean square deviation of the finite values, with no overflow."""
+    code = frame.code
+    count, total, squares = (Variable(code.vector(0)) for _ in range(3))
+
+    def add_up(centre: Value, scale: Value, checked: bool) -> None:
+        with frame.each_vector() as lane:
+            value = (values + lane).load()
+            deviation = value.times_plus(scale, -(centre * scale))
+            if checked:
+                deviation = value.is_finite().choose(deviation, 0)
+                count.set(value.is_finite().choose(count.get() + 1, count.get()))
+            total.set(total.get() + deviation)
+            squares.set(deviation.times_plus(deviation, squares.get()))
+
+    def scale_for(size: Value) -> Value:
+        return elementary.power_of_two(-elementary.binary_exponent(size).at_least(-1000).at_most(1000))
+
+    # Nearly always all the values are finite, and the first is a good enough measure of the others.
+    centre, scale = Variable(values[0]), Variable(scale_for(values[0]))
+    size = Variable(frame.lanes.cast("sitofp", F64))
+    add_up(centre.get(), scale.get(), checked=False)
+    with code.when(~squares.get().fold(Value.__add__).is_finite(), likely=False):
+        low, high = Variable(code.vector(inf)), Variable(code.vector(-inf))
+        with frame.each_vector() as lane:
+            value = (values + lane).load()
+            value = value.is_finite().choose(value, nan)
+            low.set(low.get().at_most(value))
+            high.set(high.get().at_least(value))
+        least, most = low.get().fold(Value.at_most), high.get().fold(Value.at_least)
+        centre.set((least > 0).choose(least, most.at_most(0)))  # the point of the range nearest to 0
+        scale.set(scale_for(abs(least).at_least(abs(most))))
+        total.set(code.vector(0))
+        squares.set(code.vector(0))
+        add_up(centre.get(), scale.get(), checked=True)
+        size.set(count.get().fold(Value.__add__))
+    shift, second = (part.get().fold(Value.__add__) / size.get() for part in (total, squares))
+    deviation = (second - shift * shift).at_least(0).intrinsic("sqrt")
+    return size.get(), centre.get().times_plus(scale.get(), shift) / scale.get(), deviation / scale.get()

@@ -12,9 +12,8 @@ from typing import Any, TypeAlias
 
 from llvmlite import ir
 
-WIDTH = 8  # paths in one vector; LLVM splits it on narrower machines
+WIDTH = 16  # paths in one vector, which LLVM splits over as many registers as it takes
 F32, F64, I1, I32, I64 = ir.FloatType(), ir.DoubleType(), ir.IntType(1), ir.IntType(32), ir.IntType(64)
-DOUBLES = ir.VectorType(F64, WIDTH)
 
 Operand: TypeAlias = "Value | float"
 
@@ -102,9 +101,9 @@ class Value:
         mask = ir.Constant(ir.VectorType(I32, len(order)), order)
         return self.wrap(self.builder.shuffle_vector(self.raw, self.raw, mask))
 
-    def lane_numbers(self, width: int = WIDTH) -> Value:
+    def lane_numbers(self) -> Value:
         """This integer, and the ones after it."""
-        return self + self.wrap(ir.Constant(ir.VectorType(I64, width), list(range(width))))
+        return self + self.wrap(ir.Constant(ir.VectorType(I64, WIDTH), list(range(WIDTH))))
 
     def cast(self, instruction: str, element: Any) -> Value:
         target = ir.VectorType(element, self.width) if self.width else element
@@ -134,6 +133,9 @@ class Value:
 
     def __neg__(self) -> Value:
         return self.wrap(self.builder.fneg(self.raw)) if self.is_float else 0 - self
+
+    def __invert__(self) -> Value:
+        return self.wrap(self.builder.not_(self.raw))
 
     def __abs__(self) -> Value:
         return self.intrinsic("fabs")

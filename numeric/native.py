@@ -5,6 +5,7 @@ from __future__ import annotations
 import ctypes
 import hashlib
 import os
+import sys
 import tempfile
 import threading
 from collections.abc import Iterator
@@ -94,6 +95,9 @@ def vector_bits() -> int:
 def _target_machine() -> Any:
     name, features = processor()
     target = llvm.Target.from_triple(llvm.get_process_triple())
+    if target.name.startswith("x86") and sys.platform == "linux":
+        # Constants are then read relative to the instruction pointer, which saves a tenth of the time.
+        return target.create_target_machine(name, features, 2, "pic", "small", jit=True)
     relocation = "static" if target.name.startswith("x86") else "default"
     return target.create_target_machine(name, features, 2, relocation, "jitdefault", jit=True)
 
@@ -127,7 +131,8 @@ def _load(source: str) -> NativeKernel:
         if path:
             with suppress(OSError):
                 write_sealed(path, code)
-    engine = llvm.create_mcjit_compiler(_module("", machine), machine)
+    # llvmlite's memory manager keeps the code and its constants within reach of each other.
+    engine = llvm.create_mcjit_compiler(_module("", machine), machine, use_lmm=True)
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
     return NativeKernel(engine, engine.get_function_address(ENTRY))

@@ -10,7 +10,6 @@ from math import factorial, log, pi
 
 from itocheck.numeric.lanes import F32, F64, I32, I64, WIDTH, Pointer, Routine, Value, Variable
 
-STREAMS = 2 * WIDTH  # single precision fits twice the lanes in a register
 STATE_WORDS = 4
 
 
@@ -43,17 +42,17 @@ def _box_muller(word: Value) -> tuple[Value, Value]:
 
 
 def seed_streams(code: Routine, streams: Pointer, lanes: Value, key: Value, first_path: Value) -> None:
-    with code.loop(0, lanes, STREAMS) as lane:
-        counter = (first_path + lane).lane_numbers(STREAMS) * STATE_WORDS
+    with code.loop(0, lanes, WIDTH) as lane:
+        counter = (first_path + lane).lane_numbers() * STATE_WORDS
         for word in range(STATE_WORDS):
-            streams[lane * STATE_WORDS + word * STREAMS] = _splitmix(key, counter + (word + 1))
+            streams[lane * STATE_WORDS + word * WIDTH] = _splitmix(key, counter + (word + 1))
 
 
 def draw(code: Routine, streams: Pointer, out: Pointer, rows: Value, lanes: Value, scale: Value) -> None:
     """Fill an even number of rows with each path's next normals, times `scale`."""
-    with code.loop(0, lanes, STREAMS) as lane:
-        homes = [streams + (lane * STATE_WORDS + word * STREAMS) for word in range(STATE_WORDS)]
-        state = [Variable(home.load(STREAMS, I64)) for home in homes]
+    with code.loop(0, lanes, WIDTH) as lane:
+        homes = [streams + (lane * STATE_WORDS + word * WIDTH) for word in range(STATE_WORDS)]
+        state = [Variable(home.load(WIDTH, I64)) for home in homes]
         with code.loop(0, rows, 2) as row:
             a, b, c, d = (word.get() for word in state)
             for offset, normal in enumerate(_box_muller(_rotate(a + d, 23) + a)):

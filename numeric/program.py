@@ -107,7 +107,7 @@ class _Names:
 
     def _mixture(self, node: Mixture) -> Expr:
         weight, offset, length, integrand = node.args
-        operands = {}
+        operands: dict[Expr, Operand] = {}
         for leaf in outermost(integrand, Past, Functional, sp.Symbol):
             if not leaf.is_Symbol or leaf in (t, *self.states):
                 lagged = isinstance(leaf, Earlier)

@@ -62,7 +62,7 @@ def simulate(
     paths, seed = whole_number("paths", paths, 1), whole_number("seed", seed, 0)
     keep = min(whole_number("keep", keep, 0), paths)
     threads = available_cores() if threads is None else whole_number("threads", threads, 1)
-    orders = tuple(real_number("the order of a moment", order) for order in moments)
+    orders = tuple(real_number("the order of a moment", order) for order in np.ravel(moments).tolist())
     observables = [exact(item) for item in (observe.values() if isinstance(observe, Mapping) else observe)]
     _check_choices(model, observables, scheme, drop, orders)
     changes = _changes(model, points, vary or {})

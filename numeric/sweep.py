@@ -111,7 +111,7 @@ def _open_checkpoint(directory: str | Path, job: Job) -> Checkpoint:
     return Checkpoint(folder)
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Task:
     chunk: Chunk
     control: np.ndarray
@@ -133,18 +133,20 @@ def run_job(
     total, waiting, tasks = empty_tally(job), chunks_of(job), deque[_Task]()
     done, resumed, reported = 0, 0, time.monotonic()
 
-    def start(chunk: Chunk) -> _Task:
-        control, saved = np.zeros(2, np.int64), store.load(chunk) if store else None
+    def start(chunk: Chunk) -> None:
+        saved = store.load(chunk) if store else None
+        # It is listed first, so that an interrupt can never leave it running.
+        tasks.append(task := _Task(chunk, np.zeros(2, np.int64), Future(), saved is not None))
         if saved is None:
-            return _Task(chunk, control, submit(chunk, control), False)
-        future = Future[Tally | None]()
-        future.set_result(saved)
-        return _Task(chunk, control, future, True)
+            task.future = submit(chunk, task.control)
+        else:
+            task.future.set_result(saved)
 
     with _on_threads(job, threads) if client is None else _on_cluster(client) as (submit, workers):
         try:
             while True:
-                tasks.extend(map(start, islice(waiting, 3 * workers - len(tasks))))
+                for chunk in islice(waiting, 3 * workers - len(tasks)):
+                    start(chunk)
                 if not tasks:
                     break
                 finished = bool(wait([tasks[0].future], POLL_SECONDS).done)

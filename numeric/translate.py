@@ -23,6 +23,7 @@ FUNCTIONS: dict[type, Callable[[Value], Value]] = {
     sp.tanh: elementary.tanh,
     sp.sign: elementary.sign,
     sp.Abs: abs,
+    sp.re: lambda x: x,  # SymPy writes it in abs(exp(x^p)), and whatever is defined is real
 }
 
 

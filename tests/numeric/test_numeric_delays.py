@@ -39,6 +39,16 @@ INTEGRALS = {
     "integral(x[t + s], s, -1, 0)": lambda t: quad(x, t - 1, t),
     "integral(x[t - 2*s], s, 1, 0.2)": lambda t: -quad(x, t - 2, t - 0.4) / 2,
     "integral(exp(3*(u - t))*x[u], u, -inf, t)": lambda t: quad(lambda s: np.exp(-3 * s) * x(t - s), 0, 20),
+    "integral(exp(u)*x[u], u, -inf, t)": lambda t: quad(lambda u: np.exp(u) * x(u), t - 30, t),
+    "integral(2*s*exp(-s^2)*x[t - s], s, 0, inf)": lambda t: quad(
+        lambda s: 2 * s * np.exp(-s * s) * x(t - s), 0, 7
+    ),
+    "integral(exp(-(t - s)^2/4)*x[t - s], s, 0, 1)": lambda t: quad(
+        lambda u: np.exp(-u * u / 4) * x(u), t - 1, t
+    ),
+    "integral(integral(exp(s - t)*x[u], u, t - s, t), s, 0, 1)": lambda t: quad(
+        lambda s: np.exp(s - t) * quad(x, t - s, t), 0, 1
+    ),
     "integral(exp(u/2)*x[u], u, t - 1, t)": lambda t: quad(lambda u: np.exp(u / 2) * x(u), t - 1, t),
     "integral((1 - s)^2*exp(4*s)*x[t - s], s, 0.205, 0.9)": lambda t: quad(
         lambda s: (1 - s) ** 2 * np.exp(4 * s) * x(t - s), 0.205, 0.9
@@ -96,7 +106,6 @@ def test_a_functional_of_a_known_path(wave, formula):
         ("gamma(k, 3)", stats.gamma(2, scale=1 / 3), False),
         ("gamma(1/2, 3)", stats.gamma(0.5, scale=1 / 3), True),
         ("gamma(400, 300)", stats.gamma(400, scale=1 / 300), True),
-        ("2*s*exp(-s^2)", stats.weibull_min(2), True),
     ],
 )
 def test_a_kernel_with_an_exponential_weight(wave, kernel, law, quadrature):
@@ -112,6 +121,13 @@ def test_a_kernel_with_an_exponential_weight(wave, kernel, law, quadrature):
 def test_a_constant_history_gets_the_whole_mass(system, kernel):
     model = system("dx = (integral(f(s)*x(t - s), s, 0, inf) - x)*dt", start={"x": 3}, kernel=kernel, k=0)
     np.testing.assert_allclose(model.run("x", until=2).mean, 3, rtol=1e-9)
+
+
+def test_the_stated_error_covers_a_heavy_tail(wave):
+    result = wave().run(along("integral(x[t - s]/(1 + s)^2, s, 0, inf)"), step=0.001, until=0.001)
+    exact = 2 + integrate.quad(lambda s: (1 + s) ** -2, 0, np.inf, weight="cos", wvar=1)[0]
+    stated = float(result.notes[0].split("about ")[1].split()[0])
+    assert 1e-4 < abs(result.mean[0, 0, 0] - exact) < 2 * stated < 0.03
 
 
 def test_the_mean_solves_the_deterministic_delay_equation(system):
@@ -163,6 +179,8 @@ def test_dynkins_identity_for_a_krasovskii_functional(system):
 def test_an_integral_from_zero_to_t_is_accumulated(wave):
     result = wave().run("integral(c(u), u, 0, t)", until=2, records=2)
     np.testing.assert_allclose(result.mean[0, 0], result.t * (result.t - 0.01) / 2)
+    discounted = wave().run("integral(exp(-u)*c(u), u, 0, t)", until=2)
+    assert discounted.mean[0, 0, -1] == pytest.approx(1 - 3 * np.exp(-2), abs=0.002)
 
 
 def test_an_exponent_survives_underflow(gbm):

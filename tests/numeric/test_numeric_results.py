@@ -1,5 +1,6 @@
 """Estimates, counts, refusals and the cache."""
 
+import functools
 import subprocess
 import sys
 import tracemalloc
@@ -11,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from itocheck.numeric import estimates, native, simulate
-from itocheck.numeric.lanes import F64, Routine
+from itocheck.numeric.lanes import F64, WIDTH, Routine
 from itocheck.symbolic.assignment import Assignment
 from itocheck.symbolic.errors import InputError
 from itocheck.symbolic.nodes import symbol
@@ -21,7 +22,7 @@ from itocheck.symbolic.nodes import symbol
 @given(st.lists(st.integers(-1000, 1000), min_size=2, max_size=40), st.integers(-1000, 1000), st.data())
 def test_pooled_parts_give_the_estimate_of_the_whole(numbers, exponent, data):
     cut, values = data.draw(st.integers(1, len(numbers) - 1)), np.ldexp(numbers, exponent, dtype=float)
-    parts = np.stack([estimates.summarise(values[:cut]), estimates.summarise(values[cut:])], -1)
+    parts = np.stack([estimates.summarise(values[:cut]), estimates.summarise(values[cut:])], 1)
     found = estimates.estimate(estimates.pool(parts), len(numbers))
     expected = np.mean(numbers), np.std(numbers, ddof=1) / np.sqrt(len(numbers))
     np.testing.assert_allclose(np.ldexp([found.mean, found.stderr], -exponent), expected, atol=1e-9)
@@ -161,6 +162,18 @@ def test_neither_names_nor_values_enter_the_kernel(system, monkeypatch):
     assert "wombat" not in source
 
 
+@pytest.mark.skipif("+fma," not in native.processor()[1], reason="needs an x86 processor with FMA")
+def test_narrower_vectors_give_the_same_bits(system, monkeypatch):
+    equation = "dx = (tanh(integral(x(t - s), s, 0, 1)) - x*log(x^2))*dt + exp(-x^2)*dW"
+    model = system(equation, start={"x": 1})
+    first = model.run("x", paths=1000)
+    with monkeypatch.context() as patch:
+        patch.setattr(native, "processor", lambda: ("x86-64", "+avx,+fma"))
+        patch.setattr(native, "_load", functools.cache(native._load.__wrapped__))
+        second = model.run("x", paths=1000)
+    np.testing.assert_array_equal([first.mean, first.stderr], [second.mean, second.stderr])
+
+
 def source_of_constant(number):
     code = Routine(native.ENTRY, out=F64)
     code.arrays["out"].store(code.vector(number))
@@ -169,7 +182,7 @@ def source_of_constant(number):
 
 def run_afresh(source):
     native._load.cache_clear()
-    out = np.zeros(8)
+    out = np.zeros(WIDTH)
     native.load(source)(out)
     return out[0]
 
@@ -201,7 +214,7 @@ def test_an_unwritable_cache_falls_back_to_a_private_temporary_one(tmp_path, mon
 def test_processes_fill_one_cache_at_the_same_time(tmp_path, monkeypatch):
     monkeypatch.setenv("ITOCHECK_CACHE", str(tmp_path))
     program = (
-        "import sys, numpy; from itocheck.numeric import native; out = numpy.zeros(8); "
+        "import sys, numpy; from itocheck.numeric import native; out = numpy.zeros(64); "
         "native.load(sys.argv[1])(out); print(out[0])"
     )
     command = [sys.executable, "-c", program, source_of_constant(3)]

@@ -15,7 +15,7 @@ SWEEP = {"vary": {"mu": np.linspace(0.1, 1, 40), "sigma": [5e-3]}, "paths": 3000
 
 @pytest.fixture(autouse=True)
 def small_chunks(monkeypatch):
-    monkeypatch.setattr(chunks, "LEAST_WORK", 2**21)
+    monkeypatch.setattr(chunks, "LEAST_WORK", 2**19)
 
 
 def assert_same(first, second):
