@@ -1,11 +1,22 @@
 """Converse theorems: the rules by which a dynamic statement fails."""
 
-from itocheck.proofs.checker.converses import feller, instability, invasion, logic, moments, points, spectra
+from itocheck.proofs.checker.converses import (
+    feller,
+    growth,
+    instability,
+    invasion,
+    logic,
+    moments,
+    points,
+    spectra,
+)
 from itocheck.proofs.checker.converses.claims import Breaks
 from itocheck.proofs.evidence import Rule
 
 RULES: tuple[Rule, ...] = tuple(
-    rule for area in (logic, points, feller, moments, instability, invasion, spectra) for rule in area.RULES
+    rule
+    for area in (logic, points, feller, moments, growth, instability, invasion, spectra)
+    for rule in area.RULES
 )
 
 __all__ = ["RULES", "Breaks"]

@@ -159,7 +159,7 @@ def degree_of(expression: Expr, variables: Sequence[Symbol]) -> float:
     polynomial = expression.as_poly(*variables)
     if polynomial is None or any(coefficient.has(*variables) for coefficient in polynomial.coeffs()):
         return float("inf")
-    return int(polynomial.total_degree())
+    return 0 if polynomial.is_zero else int(polynomial.total_degree())
 
 
 def property_of(problem: Problem, *names: str) -> Property:

@@ -32,6 +32,7 @@ from itocheck.proofs.checker.converses.claims import (
     vanishes,
 )
 from itocheck.proofs.checker.converses.components import Subsystem
+from itocheck.proofs.checker.converses.growth import ito_applies, variance_of
 from itocheck.proofs.checker.converses.linearisation import Block, block_of
 from itocheck.proofs.checker.converses.regions import (
     Region,
@@ -41,12 +42,11 @@ from itocheck.proofs.checker.converses.regions import (
     region_of,
     regularity,
     require_continuous,
-    rows_of,
 )
 from itocheck.proofs.evidence import Data, Premise, Rule, require
 from itocheck.proofs.goals import Problem
 from itocheck.symbolic.derivative import derivative
-from itocheck.symbolic.generator import generator, generator_guards, noise
+from itocheck.symbolic.generator import generator
 from itocheck.symbolic.guards import guards_of
 from itocheck.symbolic.nodes import Expr, Past
 from itocheck.symbolic.relations import Relation
@@ -107,9 +107,8 @@ def _chetaev_function(goal: Breaks, data: Data) -> Sequence[Premise]:
     )
     premises += owed("the function is defined in the region", region.near, TRUE, guards_of(function, model))
     positive = region.near.assuming(Relation(function, ">"))
-    premises += owed("Itô's formula applies", positive, TRUE, generator_guards(model, function))
-    premises += known_on(problem, positive, rows_of(model, function))
-    variance = sp.Add(*(noise(model, function, name) ** 2 for name in model.noises))
+    premises += ito_applies(problem, positive, function)
+    variance = variance_of(model, function)
     growth = function * generator(model, function) - variance / 2
     premises += shown("L[log H] >= 0 near the point", positive, Relation(growth, ">="))
     if property_of(problem, "stable", ATTRACTING).name == "stable":

@@ -1,9 +1,10 @@
 """A positive block of states, such as the infected classes, that grows when it is small.
 
-Let z = X - P, or P - X, be positive for each state of the block. Let their drifts and noises be smooth and vanish when the
-block rests, let the noise of each vanish with that state, and let each drift increase with the other
-states of the block and with all its past values. Write M(r) for the linearised drift acting on exp(r t),
-and b_j for the squared intensity of the relative noise on state j. Suppose that positive weights v have
+Let z = X - P, or P - X, be positive for each state of the block. Let their drifts and noises be smooth
+and vanish when the block rests, let the noise of each vanish with that state, and let each drift increase
+with the other states of the block and with all its past values. Write M(r) for the linearised drift acting
+on exp(r t), and b_j for the squared intensity of the relative noise on state j.
+Suppose that positive weights v have
 
     sum_i v_i M_ij(r) > (r + b_j/2) v_j    for all j.
 
@@ -21,7 +22,6 @@ from collections.abc import Sequence
 import sympy as sp
 
 from itocheck.proofs.checker.converses.claims import (
-    TRUE,
     Breaks,
     beyond,
     bound_of,
@@ -38,13 +38,14 @@ from itocheck.proofs.checker.converses.claims import (
     vanishes,
     with_initial,
 )
+from itocheck.proofs.checker.converses.growth import ito_applies
 from itocheck.proofs.checker.converses.instability import departure, smooth_block
 from itocheck.proofs.checker.converses.linearisation import Block, Tap, block_of, upstream
-from itocheck.proofs.checker.converses.regions import Region, known_on, region_of, rows_of, starts_within
+from itocheck.proofs.checker.converses.regions import Region, region_of, rows_of, starts_within
 from itocheck.proofs.evidence import Data, Premise, Rule, require
 from itocheck.proofs.goals import Problem
 from itocheck.symbolic.expansion import multiply_out
-from itocheck.symbolic.generator import generator, generator_guards, noise
+from itocheck.symbolic.generator import generator, noise
 from itocheck.symbolic.nodes import Expr, Past, past, t
 from itocheck.symbolic.printing import text
 from itocheck.symbolic.relations import Relation
@@ -114,7 +115,8 @@ def _slow_extinction(goal: Breaks, data: Data) -> Sequence[Premise]:
     """Let the observable be a positive combination of some states z_i of the block, or a power of one, and
     let every state of the block feed into those. Let the module's theorem apply at the `point`, with
     r = `rate`. Let D be the sum of the observed states, now and at the `lags`, and suppose that
-    V = `lyapunov` is at least the squared distance to P of the other states that the block depends on, with
+    V = `lyapunov` >= 0 is such that c (V + D) bounds the squared distance to P of the other states that the
+    block depends on, with
 
         L[V] <= -V/c + c D (1 + V),   c = `ceiling` > 0,
 
@@ -156,7 +158,7 @@ def _slow_extinction(goal: Breaks, data: Data) -> Sequence[Premise]:
         premises += owed("the observed states stay positive", region.whole, Relation(state, ">"))
     value = with_initial(model, bound.value, history)
     lyapunov = function_from(problem, data["lyapunov"])
-    require(not lyapunov.has(Past, *states), "the Lyapunov function reads the past or an observed state")
+    require(not lyapunov.has(Past, t), "the Lyapunov function reads the past or the time")
     if bound.kind == "limit":
         require(rate == 0 and bound.op == "<=", "a limit is refuted only as an extinction")
         premises += owed("the claim is one of extinction", setting, Relation(value, "<="))
@@ -175,10 +177,12 @@ def _slow_extinction(goal: Breaks, data: Data) -> Sequence[Premise]:
         generator(model, lyapunov), "<=", -lyapunov / ceiling + ceiling * drivers * (1 + lyapunov)
     )
     premises += owed("the ceiling is positive", setting, Relation(ceiling, ">"))
-    premises += owed("the function bounds the distance", region.whole, Relation(lyapunov, ">=", distance))
-    premises += owed("Itô's formula applies", region.whole, TRUE, generator_guards(model, lyapunov))
+    premises += owed("the function is not negative", region.whole, Relation(lyapunov, ">="))
+    premises += owed(
+        "the function bounds the distance", small, Relation(distance, "<=", ceiling * (lyapunov + drivers))
+    )
     premises += owed("the other states settle as the block dies out", small, pull)
-    premises += known_on(problem, region.whole, rows_of(model, lyapunov))
+    premises += ito_applies(problem, region.whole, lyapunov)
     started = [*defined, *admissible, *starts_within(problem, region, history), *region.premises]
     return _growth(problem, data, block, region, rate) + premises + started
 

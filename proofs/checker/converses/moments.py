@@ -26,7 +26,6 @@ from itocheck.proofs.checker.converses.claims import (
     hypotheses,
     initially,
     is_upper,
-    point_from,
     property_of,
     relation_of,
     shown,
@@ -35,9 +34,10 @@ from itocheck.proofs.checker.converses.claims import (
     with_initial,
 )
 from itocheck.proofs.checker.converses.components import Subsystem, subsystem
-from itocheck.proofs.checker.converses.regions import known_on, region_of, rows_of
+from itocheck.proofs.checker.converses.regions import known_on, region_of, rows_of, starts_within
 from itocheck.proofs.evidence import Data, Premise, Rejected, Rule, require
 from itocheck.proofs.goals import Problem
+from itocheck.symbolic.model import Model
 from itocheck.symbolic.nodes import Expr, Mean, outermost, symbol, t
 from itocheck.symbolic.relations import Relation
 
@@ -45,15 +45,25 @@ MOST_MONOMIALS = 130
 BITS = 256
 
 
-def closed_system(problem: Problem, data: Data) -> tuple[Subsystem, list[Premise]]:
-    """The subsystem of the `forms`."""
-    model = problem.setting.model
-    forms = [function_from(problem, form) for form in data["forms"]]
+def closed_subsystem(model: Model, forms: Sequence[Expr]) -> Subsystem:
     system = subsystem(model, forms)
     require(all(degree_of(entry, system.variables) <= 1 for entry in system.drift), "the drift is not affine")
     entries = (entry for row in system.covariance for entry in row)
     require(all(degree_of(entry, system.variables) <= 2 for entry in entries), "the noise grows too fast")
-    return system, known_on(problem, region_of(problem, {"faces": ()}).whole, rows_of(model, *forms))
+    return system
+
+
+def _closed_system(problem: Problem, data: Data) -> tuple[Subsystem, History, list[Premise]]:
+    """The subsystem of the `forms`, a start, and a region in which the equations are known."""
+    model = problem.setting.model
+    forms = [function_from(problem, form) for form in data["forms"]]
+    system = closed_subsystem(model, forms)
+    history, premises = start_of(problem, data)
+    region = region_of(problem, data)
+    premises += known_on(problem, region.whole, rows_of(model, *forms)) + starts_within(
+        problem, region, history
+    )
+    return system, history, [*premises, *region.premises]
 
 
 def _fraction(number: Expr) -> fmpq:
@@ -156,8 +166,7 @@ def _mean_at_time(goal: Breaks, data: Data) -> Sequence[Premise]:
     """The relation fails if it is false at `time` for all values in enclosures of its means."""
     problem, model, time = goal.problem, goal.problem.setting.model, data["time"]
     require(time.is_Rational and time >= 0, "the time is negative")
-    system, premises = closed_system(problem, data)
-    history, admissible = start_of(problem, data)
+    system, history, premises = _closed_system(problem, data)
     relation = relation_of(problem).map(lambda side: with_initial(model, side, history))
     means = outermost(relation.gap, Mean)
     require(len(means) > 0, "the relation holds no mean")
@@ -169,31 +178,33 @@ def _mean_at_time(goal: Breaks, data: Data) -> Sequence[Premise]:
     gap = sp.S(relation.gap.xreplace(names).xreplace({t: time}))
     require(not gap.has(Mean, *model.states), "a state stands outside the means")
     label = f"the relation is false at t = {time}"
-    return shown(label, setting, Relation(gap, relation.sense).negated()) + premises + admissible
+    return shown(label, setting, Relation(gap, relation.sense).negated()) + premises
 
 
 def _mean_in_long_run(goal: Breaks, data: Data) -> Sequence[Premise]:
     """The upper exponent of a mean is the largest real part of a pole of its transform, which Routh's test
     compares with `level`. Limits and averages follow from the final value theorem. Where there is no noise,
-    the path is its mean."""
+    the path is its mean. Where the second moment of f stays bounded, f and its averages are uniformly
+    integrable, so an almost sure bound on their limsup or liminf would pass to their means."""
     problem, bound = goal.problem, bound_of(goal.problem)
-    system, premises = closed_system(problem, data)
-    require(
-        bound.of_mean or all(a == 0 for row in system.covariance for a in row), "the claim is about paths"
-    )
-    history, admissible = start_of(problem, data)
+    system, history, premises = _closed_system(problem, data)
+    if not bound.of_mean and any(entry != 0 for row in system.covariance for entry in row):
+        require(bound.kind != "exponent", "the exponent of a noisy path is not that of its mean")
+        require(
+            final_value(moment_of(system, bound.subject**2, history)).is_finite, "the variance is unbounded"
+        )
     moment = moment_of(system, bound.subject, history)
     if bound.kind != "exponent":
-        return beyond(problem, history, final_value(moment)) + premises + admissible
+        return beyond(problem, history, final_value(moment)) + premises
     level, (top, bottom) = data["level"], moment.transform()
     if top == 0:
-        return beyond(problem, history, -sp.oo) + premises + admissible
+        return beyond(problem, history, -sp.oo) + premises
     shifted = bottom(fmpq_poly([_fraction(level), 1]))
     if is_upper(bound):
         require(not is_hurwitz(shifted), "no pole reaches the level")
     else:
         require(is_hurwitz(_without_zero_roots(shifted)[1]), "a pole may exceed the level")
-    return beyond(problem, history, level) + premises + admissible
+    return beyond(problem, history, level) + premises
 
 
 def second_moment_polynomial(problem: Problem, system: Subsystem) -> tuple[list[Expr], list[Premise]]:
@@ -228,12 +239,12 @@ def _second_moment_spectrum(goal: Breaks, data: Data) -> Sequence[Premise]:
     has E[Q] = Q(start) exp(r t), and does not vanish on an open set of starts.
     """
     problem = goal.problem
-    system, premises = closed_system(problem, data)
+    system, history, premises = _closed_system(problem, data)
     coefficients, homogeneous = second_moment_polynomial(problem, system)
-    inside, defined = point_from(problem, data["start"])
+    inside = tuple(history[state] for state in system.model.states)
     label = "the second moments have an eigenvalue with Re >= 0"
     unstable = shown(label, hypotheses(problem), Relation(coefficients[data["index"]], "<="))
-    return unstable + premises + homogeneous + defined + approach(problem, inside, inside, thick=True)
+    return unstable + premises + homogeneous + approach(problem, inside, inside, thick=True)
 
 
 RULES = (

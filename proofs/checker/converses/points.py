@@ -20,6 +20,7 @@ from itocheck.proofs.checker.converses.claims import (
     constants,
     degree_of,
     equation_guards,
+    function_from,
     guards_at,
     hypotheses,
     initially,
@@ -35,6 +36,7 @@ from itocheck.proofs.checker.converses.claims import (
     vanishes,
     with_initial,
 )
+from itocheck.proofs.checker.converses.growth import ito_applies
 from itocheck.proofs.checker.converses.regions import (
     is_autonomous,
     region_of,
@@ -214,13 +216,13 @@ def mean_terms(model: Model, relation: Relation, history: History) -> list[tuple
 
 
 def _false_after_start(goal: Breaks, data: Data) -> Sequence[Premise]:
-    """Let the claim read E[U] >= 0, with U smooth near the start and bounded above for small t in a region
-    that the solution cannot leave. If U, L[U], ... vanish at the start until the one of order n = `order`,
-    which is negative, then E[U] < 0 for small t > 0.
+    """Let the claim read E[U] >= 0, with U smooth near the start and, for small t, at most a multiple of
+    W = `ceiling` >= 0 in a region that the solution cannot leave, where L[W] <= `growth` W. If U, L[U], ...
+    vanish at the start until the one of order n = `order`, which is negative, then E[U] < 0 for small t > 0.
 
-    Proof: the solution leaves a neighbourhood of the start by time t with probability o(t^n), which adds
-    at most o(t^n) to E[U], as U is bounded above. Until then Dynkin's formula applies n times. No
-    integrability is needed.
+    Proof: the solution leaves a neighbourhood of the start by time t with probability o(t^n). That adds at
+    most o(t^n) to E[U], as exp(-growth t) W is a supermartingale. Until then Dynkin's formula applies n
+    times. No integrability is needed.
     """
     problem, model, setting = goal.problem, goal.problem.setting.model, hypotheses(goal.problem)
     relation, order = relation_of(problem), data["order"]
@@ -245,8 +247,15 @@ def _false_after_start(goal: Breaks, data: Data) -> Sequence[Premise]:
     label = "the mean crosses the bound just after t = 0"
     premises += shown(label, setting, Relation(initially(model, derivative, history), "<"))
     region = region_of(problem, data)
-    (ceiling,), defined = constants(problem, [data["ceiling"]])
-    early = region.whole.assuming(Relation(t, "<=", sp.S.One))
+    ceiling, early = (
+        function_from(problem, data["ceiling"]),
+        region.whole.assuming(Relation(t, "<=", sp.S.One)),
+    )
+    defined = owed("the ceiling is not negative", early, Relation(ceiling, ">="))
+    if moves(ceiling, model):
+        require(not ceiling.has(Past, t), "the ceiling reads the past or the time")
+        slow = Relation(generator(model, ceiling), "<=", sp.Integer(data["growth"]) * ceiling)
+        defined += owed("the ceiling grows slowly", early, slow) + ito_applies(problem, early, ceiling)
     for (weight, subject), sign in zip(mean_terms(model, relation, history), data["signs"], strict=True):
         require(sign in (1, -1), "a sign is 1 or -1")
         at_zero = regularity(model, weight)

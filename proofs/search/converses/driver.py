@@ -5,17 +5,29 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from itocheck.proofs.budget import Budget
 from itocheck.proofs.checker.converses import Breaks
 from itocheck.proofs.checker.converses.claims import ATTRACTING
 from itocheck.proofs.checker.core import premises_of
 from itocheck.proofs.evidence import Evidence, Goal, Premise, Rejected
 from itocheck.proofs.goals import Holds, Obligation, Problem
-from itocheck.proofs.search.converses import feller, instability, invasion, logic, moments, points, spectra
-from itocheck.proofs.search.converses.floats import satisfied
+from itocheck.proofs.search.converses import (
+    feller,
+    growth,
+    instability,
+    invasion,
+    logic,
+    moments,
+    points,
+    spectra,
+)
+from itocheck.proofs.search.converses.floats import evaluate, satisfied
 from itocheck.proofs.search.converses.plans import Case, Plan, Planner, plans_of
 from itocheck.proofs.search.pointwise import prove_obligation
 from itocheck.proofs.statements import LongRun, Moments, Property
+from itocheck.symbolic.model import Model
 
 _LOCAL = (invasion.invasion, instability.unstable_linearisation, spectra.unstable_root)
 PLANNERS: dict[str, Sequence[Planner]] = {
@@ -29,6 +41,7 @@ PLANNERS: dict[str, Sequence[Planner]] = {
         moments.second_moment_spectrum,
         spectra.linear_moments,
         logic.not_attracting,
+        growth.proportional_growth,
         logic.failing_component,
     ),
     ATTRACTING: (
@@ -47,7 +60,10 @@ PLANNERS: dict[str, Sequence[Planner]] = {
         points.resting_solution,
         invasion.slow_extinction,
         spectra.linear_moments,
+        growth.proportional_growth,
+        growth.noise_floor,
         logic.other_attractor,
+        logic.extinction_or_persistence,
     ),
 }
 SECONDS_FOR_A_PREMISE = 8.0
@@ -76,12 +92,15 @@ class Argument:
 
 @dataclass
 class Search:
-    """`theorems` counts the calls left to the theorems that prove. With `opposing`, bounds are tried that
-    floats cannot screen. `open` keeps the last premise that a promising theorem could not settle."""
+    """`theorems` counts the calls left to the theorems that prove. A rule is dropped once its premises have
+    defeated the provers at `patience` instances. With `opposing`, bounds are tried that floats cannot screen.
+    `open` keeps the last premise that a promising theorem could not settle."""
 
     budget: Budget
     theorems: int
+    patience: int = 2
     opposing: bool = False
+    failures: dict[str, set[Model]] = field(default_factory=dict)
     open: tuple[str, str] | None = None
     known: dict[Goal, Evidence | None] = field(default_factory=dict)
 
@@ -91,6 +110,11 @@ class Search:
         for plan in plans_of(case, planners):
             if self.budget.spent:
                 break
+            if (
+                len(self.failures.get(plan.rule, ())) >= self.patience
+                and case.model not in self.failures[plan.rule]
+            ):
+                continue
             try:
                 premises = premises_of(goal, Evidence(plan.rule, plan.data))
             except Rejected:
@@ -115,6 +139,7 @@ class Search:
             elif evidence := self.prove(case, premise.goal):
                 parts.append(evidence)
             else:
+                self.failures.setdefault(plan.rule, set()).add(case.model)
                 self.open = self.open if self.opposing else (theorem.rule, premise.label)
                 return None
         return Argument(Evidence(plan.rule, plan.data, tuple(parts)), theorem, tuple(labels))
@@ -137,8 +162,12 @@ class Search:
 
 def _plainly_false(case: Case, goal: Goal) -> bool:
     """A premise about constants that floats show to be false at the probe."""
-    if not isinstance(goal, Obligation) or not goal.relation.free_symbols <= set(case.probe):
+    if not isinstance(goal, Obligation) or not goal.relation.free_symbols <= {
+        *case.probe,
+        *case.problem.chosen,
+    }:
         return False
-    if goal.relation.sense == "==":
-        return abs(case.number(goal.relation.gap)) > 1e-9
-    return goal.relation.sense != "!=" and bool(satisfied(goal.relation.negated(), case.floats, -1e-10))
+    relation, values = goal.relation, {**case.floats, **case.choices()}
+    if relation.sense == "==":
+        return bool(np.any(np.abs(evaluate(relation.gap, values)) > 1e-9))
+    return relation.sense != "!=" and bool(np.any(satisfied(relation.negated(), values, -1e-10)))

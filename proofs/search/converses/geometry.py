@@ -12,11 +12,11 @@ from itocheck.proofs.checker.converses.claims import Point, at_rest, is_affine, 
 from itocheck.proofs.checker.converses.linearisation import upstream
 from itocheck.proofs.evidence import Data
 from itocheck.proofs.goals import Setting
-from itocheck.proofs.search.converses.floats import Cloud, all_satisfied, push, rational, wander
+from itocheck.proofs.search.converses.floats import Cloud, all_satisfied, evaluate, push, rational, wander
 from itocheck.proofs.search.converses.plans import Case
 from itocheck.symbolic.errors import Unsupported
 from itocheck.symbolic.model import Model
-from itocheck.symbolic.nodes import Expr, Int, Symbol, t
+from itocheck.symbolic.nodes import Expr, Int, Symbol, symbol, t
 from itocheck.symbolic.relations import Relation
 from itocheck.symbolic.signs import is_undefined
 
@@ -82,17 +82,27 @@ def _extreme(pick: type, values: Sequence[Expr]) -> Expr:
     return values[0] if len(set(values)) == 1 else pick(*values)
 
 
+def earlier_states(states: Sequence[Symbol]) -> tuple[Symbol, ...]:
+    return tuple(symbol(f"%before.{state.name}") for state in states)
+
+
 def cloud_of(case: Case) -> Cloud:
-    """Starts of many sizes, with the inner point first. Half of them lie near a face."""
-    states, relations = case.model.states, start_conditions(case.problem.setting)
-    start = case.floats | {state: case.number(x) for state, x in zip(states, inner_point(case), strict=True)}
+    """Starts of many sizes, with the inner point first, each with another as its past. Half lie near a face."""
+    return dict(_cloud(case.problem.setting, inner_point(case), tuple(case.floats.items())))
+
+
+@lru_cache(maxsize=16)
+def _cloud(setting: Setting, inside: Point, probe: tuple[tuple[Symbol, float], ...]) -> Cloud:
+    states, relations = setting.model.states, start_conditions(setting)
+    start = dict(probe) | {state: evaluate(x, dict(probe)) for state, x in zip(states, inside, strict=True)}
     cloud = wander(start, states, relations, CLOUD, seed=0)
     random = np.random.default_rng(0)
     for state in states if relations else ():
         factors = random.choice([1.0, 1.0, 1e3, 1e-3], CLOUD)
         push(cloud, state, factors, relations, random.choice([0.05, 0.002], CLOUD))
-    for state in states:
+    for state, name in zip(states, earlier_states(states), strict=True):
         cloud[state][0] = start[state]
+        cloud[name] = np.concatenate([cloud[state][:1], cloud[state][:0:-1]])
     return cloud
 
 
@@ -117,28 +127,32 @@ def box_about(case: Case, point: Point, fraction: Expr) -> Point:
     return (fraction * rational(min([1.0, *sizes]), 1),) * len(point)
 
 
-def regions(case: Case, rows: Sequence[int], needed: Sequence[Expr] = ()) -> Iterator[Data]:
-    """Polyhedra with the needed faces that may hold the solution, the largest first. Last, the domain."""
+def regions(case: Case, rows: Sequence[int], needed: Sequence[Expr] = (), near: Point = ()) -> Iterator[Data]:
+    """Polyhedra with the needed faces that may hold the solution, the largest first. Last, the domain.
+    Near a point, only the faces through it matter."""
     states = case.model.states
     walls = [c.relation.gap for c in case.model.domain if c.relation.sense in (">", ">=")]
     walls = [wall for wall in walls if _affine(wall, states) and wall.has(*states)]
+    walls = [wall for wall in walls if not near or abs(case.number(at_rest(case.model, wall, near))) < 1e-12]
     relevant = {states[row] for row in upstream(case.model, rows)}
     feeding = [wall for wall in walls if wall.free_symbols & set(states) <= relevant]
     single = [wall for wall in feeding if len(wall.free_symbols & set(states)) == 1]
     options = [tuple(dict.fromkeys((*needed, *more))) for more in ((), single, feeding, walls)]
     yield from ({"faces": faces} for faces in dict.fromkeys(options))
-    if case.model.domain:
+    if walls or (case.model.domain and not near):
         yield {"faces": None}
 
 
 @lru_cache(maxsize=64)
 def equilibria(
-    model: Model, fixed: tuple[tuple[Symbol, Expr], ...] = (), rows: tuple[int, ...] = ()
+    model: Model, fixed: tuple[tuple[Symbol, Expr], ...] = (), rows: tuple[int, ...] = (), noisy: bool = True
 ) -> list[Point]:
     """Points where these equations, or all, vanish, as far as factoring and elimination find them. A state
-    that they leave open stays a symbol."""
+    that they leave open stays a symbol. Without `noisy`, only the drift counts."""
     entries = [
-        e for row in rows or range(len(model.states)) for e in (*model.diffusion[row], model.drift[row])
+        e
+        for row in rows or range(len(model.states))
+        for e in (*model.diffusion[row] * noisy, model.drift[row])
     ]
     rested = [at_rest(model, entry, model.states) for entry in entries if entry != 0]
     if any(entry.has(t, Int) for entry in rested):

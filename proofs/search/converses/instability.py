@@ -12,6 +12,7 @@ import sympy as sp
 
 from itocheck.proofs.checker.converses.claims import ATTRACTING, Point, at_rest, property_of, squared_distance
 from itocheck.proofs.checker.converses.components import Subsystem
+from itocheck.proofs.checker.converses.growth import variance_of
 from itocheck.proofs.checker.converses.instability import linear_part
 from itocheck.proofs.checker.converses.linearisation import Block, block_of
 from itocheck.proofs.checker.converses.regions import rows_of
@@ -19,9 +20,9 @@ from itocheck.proofs.evidence import Data
 from itocheck.proofs.search.converses.floats import Array, all_satisfied, evaluate, rational
 from itocheck.proofs.search.converses.geometry import box_about, inner_point, regions, start_conditions
 from itocheck.proofs.search.converses.plans import REFUSALS, Case, Plan
-from itocheck.symbolic.generator import generator, noise
+from itocheck.symbolic.generator import generator
 from itocheck.symbolic.model import Model
-from itocheck.symbolic.nodes import Expr, t
+from itocheck.symbolic.nodes import Expr
 from itocheck.symbolic.relations import Relation
 
 # The degrees, over 2, of the angular corrections to try in each dimension.
@@ -53,7 +54,7 @@ def departures(
     claim = property_of(case.problem, "stable", ATTRACTING)
     start = inner_point(case, [Relation(side, ">") for side in sides])
     box = {"radii": box_about(case, claim.point, SMALL)} if claim.name == "stable" else {}
-    for region in regions(case, rows, sides if needed else ()):
+    for region in regions(case, rows, sides if needed else (), claim.point if box else ()):
         yield {"start": start, "rows": tuple(rows), **box, **region}
 
 
@@ -71,6 +72,8 @@ def unstable_linearisation(case: Case) -> Iterator[Plan]:
     point = property_of(case.problem, "stable", ATTRACTING).point
     for block in linear_blocks(case.model, point):
         with suppress(*REFUSALS):
+            if not _may_grow(case, block):
+                continue
             system = linear_part(case.problem, block)[0]
             for found, hinted in _growing_forms(case, block, system):
                 shift = {
@@ -84,6 +87,27 @@ def unstable_linearisation(case: Case) -> Iterator[Plan]:
                     yield Plan("unstable_linearisation", {**data, **found}, formulas, ("chetaev",) * hinted)
 
 
+def _may_grow(case: Case, block: Block) -> bool:
+    """False if differences of the coefficients, in floats, show that second moments decay near the point."""
+    if any(tap.delayed for tap in block.own):
+        return False
+    size = len(block.rows)
+    values = case.floats | {tap.name: case.number(tap.rest) for tap in block.taps}
+    step = 1e-6 * (max(abs(values[state]) for state in block.states) or 1e-2)
+    values |= {state: values[state] + step * np.eye(size)[k] for k, state in enumerate(block.states)}
+
+    def jacobian(entries: Sequence[Expr]) -> Array:
+        return np.array([evaluate(entry, values) + np.zeros(size) for entry in entries]) / step
+
+    drift, noises = jacobian(block.drift), [jacobian(column) for column in zip(*block.diffusion, strict=True)]
+    if not np.all(np.isfinite([drift, *noises])):
+        return True
+    operator = (
+        np.kron(drift, np.eye(size)) + np.kron(np.eye(size), drift) + sum(np.kron(b, b) for b in noises)
+    )
+    return bool(np.linalg.eigvals(operator).real.max() > 0)
+
+
 def _growing_forms(case: Case, block: Block, system: Subsystem) -> Iterator[tuple[Data, bool]]:
     states, size = system.variables, len(system.variables)
     plain = {"twist": sp.S.Zero, "power": 0}
@@ -93,14 +117,13 @@ def _growing_forms(case: Case, block: Block, system: Subsystem) -> Iterator[tupl
             yield {"form": states[0] ** 2, "rate": rate, **plain}, False
         return
     sphere = _Sphere(case, system)
-    if not sphere.second_moments_grow():
-        return
-    offered = [
-        sp.hessian(h, states).applyfunc(lambda e: at_rest(case.model, e, block.point))
-        for h in _offered(case)[:1]
-    ]
-    hinted = bool(case.hints.chetaev)
-    forms = [(h / 2, hinted) for h in offered if np.all(np.isfinite(case.array(h)))]
+
+    offered = {
+        name: sp.hessian(h, states).applyfunc(lambda e: at_rest(case.model, e, block.point))
+        for name, h in _offered(case).items()
+        if name == "chetaev"
+    }
+    forms = [(h / 2, True) for h in offered.values() if np.all(np.isfinite(case.array(h)))]
     forms += [
         (sp.Matrix(size, size, [rational(x, 4) for x in q.flat]), False) for q in sphere.natural_forms()
     ]
@@ -123,14 +146,6 @@ class _Sphere:
             for row in system.covariance
         ]
         self.noise = np.array(hessians)
-
-    def second_moments_grow(self) -> bool:
-        size = len(self.states)
-        unit = np.eye(size)
-        operator = (
-            np.kron(self.drift, unit) + np.kron(unit, self.drift) + self.noise.reshape(size**2, size**2)
-        )
-        return bool(np.linalg.eigvals(operator).real.max() > 1e-12)
 
     def natural_forms(self) -> list[Array]:
         """The squared length, and the same in the coordinates of the drift's eigenvectors."""
@@ -182,30 +197,50 @@ class _Sphere:
         return (twist, rational(least / 4, 1)) if least > 1e-9 + 1e-3 * np.abs(growth).max() else None
 
 
-def _offered(case: Case) -> list[Expr]:
-    """The hinted functions as an H that vanishes at the point: log(H) and a negative power of H stand for H."""
-    found = []
-    for function in (case.hints.chetaev, case.hints.lyapunov):
-        if (
-            function is not None
-            and not function.has(t, *case.problem.chosen)
-            or (function is not None and case.model.delayed)
-        ):
+def _offered(case: Case) -> dict[str, Expr]:
+    """The hints as functions H that vanish at the point: log(H) and a negative power of H stand for H."""
+    found = {}
+    for name in ("chetaev", "lyapunov"):
+        function = getattr(case.hints, name)
+        if function is not None and not function.has(*case.problem.chosen):
             core = function.as_coeff_Mul()[1]
-            inverted = core.is_Pow and core.exp.is_negative
-            found.append(core.args[0] if isinstance(core, sp.log) or inverted else function)
+            wrapped = isinstance(core, sp.log) or (core.is_Pow and core.exp.is_negative)
+            found[name] = core.args[0] if wrapped else function
     return found
+
+
+def _energies(case: Case, point: Point) -> list[Expr]:
+    """The squared distance and, about a centre in the plane, the quadratic and Volterra first integrals."""
+    model, found = case.model, [squared_distance(case.model.states, point)]
+    if len(point) == 2:
+        block = block_of(model, (0, 1), point)
+        (a, b), (c, d) = block.transfer(block.drift, sp.S.Zero).tolist()
+        if case.number(b * c) < 0 and max(case.number(a), case.number(d)) <= 0 <= case.number(
+            a + d
+        ) + _noise_size(case, block):
+            terms = list(zip((sp.S.One, -b / c), model.states, point, strict=True))
+            found.append(sp.Add(*(w * (x - p) ** 2 for w, x, p in terms)))
+            if all(case.number(p) > 0 for p in point):
+                found.append(sp.Add(*(w * p * (x - p - p * sp.log(x / p)) for w, x, p in terms)))
+    return found
+
+
+def _noise_size(case: Case, block: Block) -> float:
+    return sum(
+        case.number(block.slope(g, tap)) ** 2 for row in block.diffusion for g in row for tap in block.own
+    )
 
 
 def chetaev_function(case: Case) -> Iterator[Plan]:
     """The hints and the squared distance, where samples near the point show the growth that the theorem needs."""
     model, claim = case.model, property_of(case.problem, "stable", ATTRACTING)
-    names = [name for name in ("chetaev", "lyapunov") if getattr(case.hints, name) is not None]
-    offers = [*zip(_offered(case), ((name,) for name in names), strict=False)]
-    offers += [(squared_distance(model.states, claim.point), ())] if not model.delayed else []
+    offers: list[tuple[Expr, tuple[str, ...]]] = [(h, (name,)) for name, h in _offered(case).items()]
+    if not model.delayed and len(claim.point) <= 3:
+        with suppress(*REFUSALS):
+            offers += [(energy, ()) for energy in _energies(case, claim.point)]
     for function, used in offers:
         with suppress(*REFUSALS):
-            variance = sp.Add(*(noise(model, function, name) ** 2 for name in model.noises))
+            variance = variance_of(model, function)
             parts = [
                 at_rest(model, e, model.states) for e in (function, generator(model, function), variance)
             ]

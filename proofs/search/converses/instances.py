@@ -5,7 +5,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 import sympy as sp
@@ -51,16 +51,45 @@ def instances(
     tied = any(r.sense == "==" for r in relations) or any(
         c.relation.has(Named, Int) and not moves(c.relation, model) for c in setting.hypotheses
     )
-    drawn = (
-        sample(setting, 40 if thorough else 8, budget.share(0.3), moderate=True) if tied or thorough else []
+    others = chain(
+        (
+            s
+            for offer in hints.scenarios[:4]
+            if all_satisfied(relations, _floats(s := _completed(first, offer)))
+        ),
+        _drawn(setting, 24 if thorough else 4, budget) if tied or thorough else (),
     )
-    scenarios = [_completed(first, scenario) for scenario in hints.scenarios[:4]]
-    others = iter([*(s for s in scenarios if all_satisfied(relations, _floats(s))), *drawn])
+    generous = _generous(problem, relations)
     for k, point in enumerate(_near_edges(setting, first, relations, budget.seed)):
-        yield _with_members(model, point, k), False
-        if tied or k % 4 == 3:
+        yield _with_members(model, replace(point, values={**point.values, **generous}), k), False
+        if k % (2 if tied else 6) == 1:
             yield from ((other, False) for other in islice(others, 1))
     yield from ((other, False) for other in others)
+
+
+def _drawn(setting: Setting, count: int, budget: Budget) -> Iterator[Assignment]:
+    """Samples that meet equalities and use other functions and kernels. They are drawn only if needed."""
+    yield from sample(setting, count, budget.share(0.3), moderate=True)
+
+
+def _generous(problem: Problem, relations: Sequence[Relation]) -> dict[Symbol, Expr]:
+    """Large values for the parameters that only bound a class of functions, so that its examples belong."""
+    model, used = problem.setting.model, set()
+
+    def note(expression: Expr) -> Expr:
+        used.update(expression.free_symbols)
+        return expression
+
+    replace(model, assume=()).map(note)
+    problem.statement.map(note)
+    used.update(name for r in relations if len(r.free_symbols) > 1 for name in r.free_symbols)
+    bounds = {name for f in model.functions for c in f.assume for name in c.relation.free_symbols}
+    large = {name: sp.Integer(10**9) for name in model.parameters if name in bounds - used}
+    return {
+        name: value
+        for name, value in large.items()
+        if all_satisfied([r for r in relations if name in r.free_symbols], {name: float(value)})
+    }
 
 
 def _is_complete(model: Model, point: Assignment) -> bool:
@@ -75,14 +104,15 @@ def _is_complete(model: Model, point: Assignment) -> bool:
 
 def _completed(first: Assignment, offer: Assignment) -> Assignment:
     """The offer, with the first point's values for what it leaves open."""
-
-    def known(mine: object, theirs: object) -> dict:  # type: ignore[type-arg]
-        return {key: theirs.get(key, value) for key, value in mine.items()}  # type: ignore[attr-defined]
-
-    values = known(first.values, offer.values)
-    values = {name: sp.S(value.xreplace(values)) for name, value in values.items()}
+    values = {name: offer.values.get(name, value) for name, value in first.values.items()}
     return Assignment(
-        values, known(first.functions, offer.functions), known(first.kernels, offer.kernels), offer.history
+        {name: sp.S(value.xreplace(values)) for name, value in values.items()},
+        {name: offer.functions.get(name, member) for name, member in first.functions.items()},
+        {
+            name: offer.kernels.get(name, kernel).map(lambda e: e.xreplace(values))
+            for name, kernel in first.kernels.items()
+        },
+        offer.history,
     )
 
 
@@ -120,6 +150,8 @@ def _near_edges(
         }
         wanted: list[Relation] = []
         if k % 4 == 1:
+            softer = {name: value / 30 if name in quiet else value for name, value in values.items()}
+            values = softer if all_satisfied(relations, _floats(Assignment(softer)), -1e-12) else values
             wanted = [r for r in closed if r.free_symbols <= quiet and r not in thresholds]
         if k % 3 == 0:
             edges = [r for r in closed if r in thresholds] if k % 12 < 9 else closed

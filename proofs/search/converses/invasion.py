@@ -16,6 +16,7 @@ from itocheck.proofs.checker.converses.claims import (
     is_upper,
     property_of,
 )
+from itocheck.proofs.checker.converses.growth import variance_of
 from itocheck.proofs.checker.converses.invasion import net_growth
 from itocheck.proofs.checker.converses.linearisation import RATE, Block, block_of, upstream
 from itocheck.proofs.checker.converses.regions import rows_of
@@ -122,6 +123,20 @@ def slow_extinction(case: Case) -> Iterator[Plan]:
                 yield Plan("slow_extinction", {**common, **region, **settling}, formulas)
 
 
+def invasion_rate(case: Case, observed: list[int], start: Point) -> float:
+    """The largest rate of growth of these states at an equilibrium of the drift where they are zero."""
+    model, rates = case.model, []
+    feeding = upstream(model, observed)
+    for open_point in equilibria(
+        model, tuple((model.states[row], sp.S.Zero) for row in observed), feeding, noisy=False
+    ):
+        blocks = _blocks_within(case, settled(open_point, model.states, start), feeding)
+        rates += [
+            _perron(case.array(net_growth(b, sp.S.Zero)))[0] for b in blocks if set(observed) <= set(b.rows)
+        ][:1]
+    return max(rates, default=np.nan)
+
+
 def _blocks_within(case: Case, point: Point, rows: tuple[int, ...]) -> list[Block]:
     return [block for block in linear_blocks(case.model, point) if set(block.rows) <= set(rows)]
 
@@ -163,8 +178,13 @@ def _settling(case: Case, point: Point, observed: list[int], feeding: tuple[int,
     if not np.linalg.eigvals(drift).real.max() < 0:
         return
     form = np.linalg.solve(np.kron(drift.T, unit) + np.kron(unit, drift.T), -unit.ravel()).reshape(unit.shape)
-    form *= (1 if len(others) == 1 else 1.1) / np.linalg.eigvalsh(form)[0]
+    form /= np.abs(form).max()
     z = [model.states[row] - point[row] for row in others]
+    # Noise that only moves people between two classes leaves their sum alone.
+    total = sp.Add(*(model.states[row] for row in observed))
+    z = [
+        x + total if variance_of(model, x) != 0 == sp.expand(variance_of(model, x + total)) else x for x in z
+    ]
     lyapunov = sp.Add(*(rational(form[i, j], 4) * z[i] * z[j] for i, j in np.ndindex(form.shape)))
     for ceiling in (10**4, 10**9):
         yield {"lyapunov": lyapunov, "ceiling": sp.Integer(ceiling), "lags": lags}

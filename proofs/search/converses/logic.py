@@ -15,6 +15,7 @@ from itocheck.proofs.checker.converses.logic import envelope_of
 from itocheck.proofs.search.converses.feller import components
 from itocheck.proofs.search.converses.floats import evaluate, rational
 from itocheck.proofs.search.converses.geometry import admits, equilibria, inner_point, settled
+from itocheck.proofs.search.converses.invasion import invasion_rate
 from itocheck.proofs.search.converses.plans import REFUSALS, Case, Plan, named_point
 from itocheck.proofs.statements import LongRun, Moments
 
@@ -92,21 +93,28 @@ def opposite_bounds(case: Case) -> Iterator[Plan]:
     """Bounds for the theorems that prove. Floats cannot screen these, so the driver rations them."""
     bound, start = bound_of(case.problem), inner_point(case)
     level, op = rational(case.claimed(start)), ">" if is_upper(bound) else "<"
-    level = (
-        level
-        if bound.value.free_symbols or bound.value.has(sp.Function) and not bound.value.is_number
-        else bound.value
-    )
-    opposites = [(bound.kind, op + "=" * (bound.op in ("<", ">")), level)]
-    if not bound.of_mean:
-        if bound.kind == "limit":
-            opposites.append(("average", *opposites[0][1:]))
-        if case.breaks(start, 0.0):
-            opposites.append(
-                ("average", ">", sp.S.Zero) if bound.kind == "exponent" else ("exponent", "<", sp.S.Zero)
-            )
-    for kind, relation, value in opposites:
-        yield Plan("opposite_bound", {"start": start, "kind": kind, "op": relation, "level": value})
+    level = bound.value if bound.value.is_number else level
+    tie = "=" * (bound.op in ("<", ">"))
+    for kind in dict.fromkeys(
+        (bound.kind, "average" if bound.kind == "limit" and not bound.of_mean else bound.kind)
+    ):
+        yield Plan("opposite_bound", {"start": start, "kind": kind, "op": op + tie, "level": level})
+
+
+def extinction_or_persistence(case: Case) -> Iterator[Plan]:
+    """For the theorems that prove: extinction where persistence is claimed and the invasion rate is
+    negative, or the reverse."""
+    model, bound = case.model, bound_of(case.problem)
+    if case.probe or not case.thorough or bound.of_mean or bound.subject not in model.states:
+        return
+    start = inner_point(case)
+    if not case.breaks(start, 0.0 if bound.kind == "exponent" or not is_upper(bound) else 1e-6):
+        return
+    rate = invasion_rate(case, [model.states.index(bound.subject)], start)
+    if is_upper(bound) and rate > 0:
+        yield Plan("opposite_bound", {"start": start, "kind": "average", "op": ">", "level": sp.S.Zero})
+    if not is_upper(bound) and rate < 0:
+        yield Plan("opposite_bound", {"start": start, "kind": "exponent", "op": "<", "level": sp.S.Zero})
 
 
 def property_holds(case: Case) -> Iterator[Plan]:

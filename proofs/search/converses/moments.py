@@ -13,7 +13,7 @@ from itocheck.proofs.checker.converses.components import Subsystem
 from itocheck.proofs.checker.converses.linearisation import upstream
 from itocheck.proofs.checker.converses.moments import (
     Moment,
-    closed_system,
+    closed_subsystem,
     final_value,
     moment_of,
     second_moment_polynomial,
@@ -21,7 +21,7 @@ from itocheck.proofs.checker.converses.moments import (
 from itocheck.proofs.checker.converses.regions import rows_of
 from itocheck.proofs.evidence import Data
 from itocheck.proofs.search.converses.floats import Array, between, evaluate, rational, satisfied
-from itocheck.proofs.search.converses.geometry import inner_point, varied_starts
+from itocheck.proofs.search.converses.geometry import inner_point, regions, varied_starts
 from itocheck.proofs.search.converses.plans import REFUSALS, Case, Plan
 from itocheck.symbolic.nodes import Expr, Mean, Past, outermost, symbol, t
 
@@ -42,7 +42,12 @@ def _systems(case: Case, rows: list[int]) -> Iterator[tuple[Data, Subsystem]]:
         options = [tuple(states[row] for row in feeding)]
     for forms in options:
         with suppress(*REFUSALS):
-            yield {"forms": forms}, closed_system(case.problem, {"forms": forms})[0]
+            system = closed_subsystem(model, forms)
+            restricted = any(function.where for function in model.functions)
+            yield (
+                {"forms": forms, **(list(regions(case, rows))[-2:][0] if restricted else {"faces": ()})},
+                system,
+            )
 
 
 def _array(matrix: object) -> Array:
@@ -109,15 +114,16 @@ def _timed_terms(observable: Expr) -> list[tuple[Expr, Expr]]:
 def mean_in_long_run(case: Case) -> Iterator[Plan]:
     bound = bound_of(case.problem)
     for data, system in () if case.probe else _systems(case, rows_of(case.model, bound.subject)):
-        if not bound.of_mean and any(entry != 0 for row in system.covariance for entry in row):
+        noisy = any(entry != 0 for row in system.covariance for entry in row)
+        if noisy and not bound.of_mean and bound.kind == "exponent":
             continue
         for start in varied_starts(case, 2):
             moment = moment_of(system, bound.subject, case.history(start))
             if bound.kind != "exponent":
                 with suppress(*REFUSALS):
-                    yield Plan(
-                        "mean_in_long_run", {**data, "start": start}, {"long-run mean": final_value(moment)}
-                    )
+                    limit = final_value(moment)
+                    if case.breaks(start, float(limit)):
+                        yield Plan("mean_in_long_run", {**data, "start": start}, {"long-run mean": limit})
                 continue
             poles = [float(root.real.mid()) for root, _ in moment.transform()[1].complex_roots()]
             top, claimed = max(poles, default=-np.inf), case.claimed(start)

@@ -26,6 +26,7 @@ from itocheck.proofs.search.converses.geometry import (
     CLOUD,
     admits,
     cloud_of,
+    earlier_states,
     equilibria,
     inner_point,
     point_in,
@@ -132,11 +133,9 @@ def _may_rest(case: Case) -> bool:
 
 def exit_through_face(case: Case) -> Iterator[Plan]:
     model, states, inside = case.model, case.model.states, inner_point(case)
-    earlier = tuple(symbol(f"%before.{state.name}") for state in states)
+    earlier = earlier_states(states)
     cloud, relations = cloud_of(case), start_conditions(case.problem.setting)
-    cloud |= {
-        name: np.concatenate([cloud[x][:1], cloud[x][:0:-1]]) for name, x in zip(earlier, states, strict=True)
-    }
+
     for number, condition in enumerate(model.domain):
         gap = condition.relation.gap
         entries = {None: generator(model, gap), **{name: noise(model, gap, name) for name in model.noises}}
@@ -177,9 +176,9 @@ def _face_roots(gap: Expr, state: Expr, states: tuple[Expr, ...]) -> list[tuple[
 def failure_at_start(case: Case) -> Iterator[Plan]:
     """Starts at which the relation, or its first derivative that is not zero, has the wrong sign."""
     model, relation, states = case.model, relation_of(case.problem), case.model.states
-    earlier = tuple(symbol(f"%before.{state.name}") for state in states)
+    earlier = earlier_states(states)
     cloud = cloud_of(case)
-    cloud |= {name: np.roll(cloud[state], 1) for name, state in zip(earlier, states, strict=True)}
+
     values = {**cloud, **case.choices()}
     free = model.delayed and not all(state in case.problem.start for state in states)
     for rate in (None, sp.Integer(20)) if free else (None,):
@@ -226,7 +225,14 @@ def _with_ceiling(case: Case, data: Data, cloud: Cloud) -> Iterator[Plan]:
         at_rest(model, sign * subject, model.states) for sign, (_, subject) in zip(signs, terms, strict=True)
     ]
     highest = max(np.nanmax(evaluate(subject, {**cloud, t: 0.0}) + np.zeros(CLOUD)) for subject in observed)
-    rows = rows_of(model, *observed)
-    for ceiling in [sp.S.Zero] * bool(highest <= 0) + [rational(4 * abs(highest) + 1, 1)]:
-        for region in regions(case, rows):
-            yield Plan("false_after_start", {**data, **region, "signs": signs, "ceiling": ceiling})
+    lowest = min(np.nanmin(evaluate(subject, {**cloud, t: 0.0}) + np.zeros(CLOUD)) for subject in observed)
+    size, total = rational(4 * max(abs(highest), abs(lowest)) + 1, 1), sp.Add(*observed)
+    found = list(regions(case, rows_of(model, *observed)))
+    polynomial = total.is_polynomial(*model.states)
+    ceilings = [sp.S.Zero] if highest <= 0 and (polynomial or not total.has(sp.log)) else []
+    ceilings += [size, size + total, size * (1 + sp.Add(*(state**2 for state in model.states)))]
+    for ceiling in ceilings[: 4 if case.thorough else 2]:
+        for region in found if polynomial else found[-2:]:
+            yield Plan(
+                "false_after_start", {**data, **region, "signs": signs, "ceiling": ceiling, "growth": 10**6}
+            )

@@ -32,8 +32,10 @@ from itocheck.symbolic.substitute import constant_part, substitute
 # A budget above this many seconds buys a thorough search.
 QUICK_SECONDS = 3.0
 # Instances to try, for a model of one state. Larger models get fewer.
-QUICK_INSTANCES, THOROUGH_INSTANCES = 16, 120
-OPPOSED_INSTANCES = 5
+QUICK_INSTANCES, THOROUGH_INSTANCES = 12, 80
+OPPOSED_INSTANCES = 4
+# Instances that differ from earlier ones only in parameters that play no part.
+MOST_REPEATS = 6
 
 
 def refute(problem: Problem, hints: Hints, budget: Budget) -> Finding:
@@ -43,7 +45,7 @@ def refute(problem: Problem, hints: Hints, budget: Budget) -> Finding:
     thorough = budget.left > QUICK_SECONDS
     size = len(problem.setting.model.states)
     count = (THOROUGH_INSTANCES if thorough else QUICK_INSTANCES) * 4 // (3 + size)
-    search, tried = Search(budget, theorems=6 if thorough else 1), []
+    search, tried = Search(budget, theorems=6 if thorough else 1, patience=5 if thorough else 2), []
     with np.errstate(all="ignore"):
         for case, witness, hinted in islice(_cases(problem, hints, budget, thorough), count):
             tried.append((case, witness, hinted))
@@ -52,7 +54,9 @@ def refute(problem: Problem, hints: Hints, budget: Budget) -> Finding:
             ):
                 return found
         if thorough and isinstance(problem.statement, LongRun):
-            opposing = Search(budget, theorems=3 * OPPOSED_INSTANCES, opposing=True)
+            opposing = Search(
+                budget, theorems=2 * OPPOSED_INSTANCES, patience=OPPOSED_INSTANCES, opposing=True
+            )
             for case, witness, hinted in tried[:OPPOSED_INSTANCES]:
                 if found := _refuted(problem, opposing, case, witness, hinted):
                     return found
@@ -64,14 +68,22 @@ def _cases(
 ) -> Iterator[tuple[Case, Assignment, bool]]:
     model, seen = problem.setting.model, []
     for point, hinted in instances(problem, hints, budget, thorough):
-        if budget.spent:
+        if budget.spent or seen.count(None) > MOST_REPEATS * (1 + 4 * thorough):
             return
         with suppress(*REFUSALS):
             fixed = replace(constant_part(model, point), guards=())
             fixed = replace(fixed, values={name: fixed.values[name] for name in model.parameters})
-            if fixed in seen:
+            instance = specialise_problem(problem, fixed)
+            essence = (
+                instance.setting.model.coefficients,
+                instance.setting.model.domain,
+                instance.statement,
+                instance.start,
+            )
+            if essence in seen:
+                seen.append(None)
                 continue
-            seen.append(fixed)
+            seen.append(essence)
 
             def formula(offer: Expr | None, fixed: Assignment = fixed) -> Expr | None:
                 value = None if offer is None else substitute(offer, fixed, model)
@@ -84,7 +96,7 @@ def _cases(
             sample = tuple(sp.S(present[state]) for state in model.states if state in present)
             offers = Hints(formula(hints.lyapunov), formula(hints.chetaev))
             sample = sample if len(sample) == len(model.states) else ()
-            yield Case(specialise_problem(problem, fixed), offers, {}, sample, thorough), fixed, hinted
+            yield Case(instance, offers, {}, sample, thorough), fixed, hinted
 
 
 def _surely_unprovable(case: Case, search: Search) -> bool:

@@ -56,8 +56,9 @@ def stationary_plans(case: Case, data: Data, diffusion: Diffusion) -> Iterator[P
     grid, weights = _law(diffusion, case.number(data["lower"]), case.number(data["upper"]))
     mean = float(np.nansum(weights * evaluate(subject, {y: grid})))
     claimed = 0.0 if bound.kind == "exponent" else case.claimed(data["start"])
-    excess = (mean - claimed) * (1 if is_upper(bound) else -1) / (abs(claimed) + abs(mean) + 1e-9)
-    if not excess > -1e-3 and abs(mean - claimed) > 1e-6:
+    size = abs(claimed) + float(np.nansum(weights * np.abs(evaluate(subject, {y: grid})))) + 1e-300
+    excess = (mean - claimed) * (1 if is_upper(bound) else -1) / size
+    if not excess > -1e-3:
         return
     poles = [1 / (y - end.value) for end in diffusion.ends if not end.value.is_infinite]
     top = max((-end.leading(subject)[1] for end in diffusion.ends if end.value.is_infinite), default=0)
