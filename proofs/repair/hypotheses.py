@@ -1,0 +1,93 @@
+"""Hypotheses to add so that a statement is defined, to make strict, to drop, or to weaken."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import combinations
+
+from itocheck.proofs.goals import Setting
+from itocheck.proofs.repair.clouds import is_constant
+from itocheck.proofs.repair.conditions import Inequalities
+from itocheck.proofs.repair.drafts import Draft, Proposal
+from itocheck.proofs.repair.dynamics import bare, parameter_givens, regions
+from itocheck.proofs.repair.inequalities import relations_of
+from itocheck.proofs.repair.selection import counterexample
+from itocheck.proofs.repair.wording import STRICT, Chain, listing
+from itocheck.proofs.repair.workshop import Case, proves
+from itocheck.proofs.statements import Pointwise, Rounded
+from itocheck.symbolic.nodes import Past
+from itocheck.symbolic.relations import Relation
+
+MOST_SUBSETS = 40
+
+
+def definedness(case: Case) -> list[str]:
+    """What the statement needs to be defined, and the hypotheses do not give."""
+    pointwise, needed = isinstance(case.problem.statement, Pointwise), list[Relation]()
+    for guard in case.problem.guards:
+        if guard.ranges or not guard.holds or any(r.right.is_infinite for both in guard.holds for r in both):
+            continue
+        wanted = guard.holds[0]
+        if any(
+            r.has(Past, *case.problem.chosen) or not (pointwise or is_constant(case.model, r)) for r in wanted
+        ):
+            continue
+        setting = case.setting.assuming(*needed)
+        if not proves(setting, Relation(1, ">"), case.budget, [guard]):
+            needed += [r for r in wanted if not proves(setting, r, case.budget)]
+    return case.phrases([relation for relation in needed if relation.free_symbols])
+
+
+def strict_givens(case: Case) -> Iterator[Proposal]:
+    """Each weak inequality made strict, then all of them."""
+    strict = {old: str(Chain.of(old).with_signs(STRICT)) for old in case.draft.given}
+    weak = [old for old in strict if strict[old] != str(Chain.of(old))]
+    for changed in [[old] for old in weak[:4]] + [weak] * (len(weak) > 1):
+        added = [strict[old] for old in changed]
+        why = f"it fails only on the boundary, so {listing(added)} must be strict"
+        yield Proposal(case.draft.without(*changed).assuming(added), why)
+
+
+def consistent_parts(case: Case) -> Iterator[Draft]:
+    """The draft without as few of its givens as possible, the later ones first, until a point meets the rest."""
+    given, found = case.draft.given[::-1], list[set[str]]()
+    subsets = (part for size in range(1, len(given) + 1) for part in combinations(given, size))
+    for _, dropped in zip(range(MOST_SUBSETS), subsets, strict=False):
+        if not any(smaller <= set(dropped) for smaller in found):
+            if case.shop.is_satisfiable(case.shop.open(case.draft.without(*dropped)).setting, case):
+                found.append(set(dropped))
+                yield case.draft.without(*dropped)
+
+
+def _candidates(free: Case) -> list[list[Relation]]:
+    if isinstance(free.problem.statement, Rounded) or (relations_of(free) and free.problem.chosen):
+        return []
+    if relations_of(free):
+        return list(Inequalities(free.shop, free.setting, relations_of(free)).on_parameters())
+    return [region.conditions for region in regions(free)]
+
+
+def weaker_givens(case: Case) -> Iterator[Proposal]:
+    """Conditions that the givens imply, and that hold at more points, in place of some of them."""
+    free, old = bare(case), parameter_givens(case)
+    cloud, options = free.cloud, []
+    before = cloud.holds(relation for relations in old.values() for relation in relations)
+    for conditions in _candidates(free) if old else ():
+        if cloud.holds(conditions)[before].all() and _implied(case, conditions):
+            for dropped in dict.fromkeys((tuple(old), *((entry,) for entry in old))):
+                kept = [r for entry in old if entry not in dropped for r in old[entry]]
+                inside = cloud.holds([*conditions, *kept])
+                if (inside & ~before).any() and (inside != cloud.holds(kept)).any():
+                    options.append((-inside.sum(), len(options), dropped, conditions))
+    for _, _, dropped, conditions in sorted(options):
+        added = free.phrases(conditions)
+        why = f"{listing(added)} is enough, in place of {listing(dropped)}"
+        yield Proposal(case.draft.without(*dropped).assuming(added), why)
+
+
+def _implied(case: Case, conditions: list[Relation]) -> bool:
+    setting: Setting = case.setting
+    return not conditions or (
+        counterexample(setting, conditions, case.budget) is None
+        and all(proves(setting, relation, case.budget) for relation in conditions)
+    )
