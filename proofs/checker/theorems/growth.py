@@ -19,6 +19,7 @@ from itocheck.proofs.checker.theorems.settings import (
 )
 from itocheck.proofs.evidence import Data, Premise, Rule
 from itocheck.proofs.goals import Setting
+from itocheck.proofs.statements import Bound
 from itocheck.symbolic.generator import generator
 from itocheck.symbolic.nodes import Expr
 from itocheck.symbolic.relations import Relation
@@ -52,7 +53,8 @@ def strong_law(goal: Growth, data: Data) -> list[Premise]:
             premises += [
                 Premise("the martingale is o(t)", Moderate(setting, s * entry, True)) for s in (1, -1)
             ]
-    return premises + ([] if source == 0 else [ceiling("the input vanishes", setting, source)])
+    averaged = Eventually(setting, Bound("average", source, False, "<=", ZERO))
+    return premises + ([] if source == 0 else [Premise("the input vanishes on average", averaged)])
 
 
 def time_average(goal: Eventually, data: Data) -> list[Premise]:
@@ -62,7 +64,7 @@ def time_average(goal: Eventually, data: Data) -> list[Premise]:
     average of f is in the end at most a. If it is at least a t + o(t), the average is at least a.
 
     Proof. Write F for the integral of f. Then k (exp(F/k))' = f exp(F/k) is at most, or at least,
-    exp((a t + o(t))/k). Integrate, and take logarithms.
+    exp((a t + o(t))/k). Integrate, and take logarithms. For the upper bound f may vanish, if it then stays at zero.
     """
     subject, value = bound_of(goal, "average", "<=")
     setting, level, premises = goal.setting, ZERO, []
@@ -70,10 +72,12 @@ def time_average(goal: Eventually, data: Data) -> list[Premise]:
         weight, sign = constant_from(setting.model, data["log"]), -1 if data.get("lower") else 1
         level = sign * weight * sp.log(sign * subject)
         premises += must("the weight is positive", setting, weight, ">")
-        premises += must("the quantity is positive", setting, sign * subject, ">") + continuous(
-            setting, subject
-        )
-        premises += must("the bound is not negative", setting, value, ">=") if sign == 1 else []
+        positive = sign == -1 or not data.get("may_vanish")
+        premises += stays_at_zero(goal, sign * subject, positive) + continuous(setting, subject)
+        if not positive:
+            premises += smooth(setting, subject)
+            setting = setting.assuming(Relation(subject, ">"))
+        premises += must("the bound is not negative", goal.setting, value, ">=") if sign == 1 else []
     return [*premises, Premise("the growth of the integral", Growth(setting, level, subject, value))]
 
 
@@ -111,6 +115,13 @@ def lower_exponent(goal: Eventually, data: Data) -> list[Premise]:
     return [*premises, *must("V > 0", setting, function, ">"), Premise("the growth of -log V", growth)]
 
 
+def subexponential(goal: Eventually, data: Data) -> list[Premise]:
+    """What is uniformly moderate in size is o(t), so its exponent is at most 0."""
+    subject, value = bound_of(goal, "exponent", "<=", mean=None)
+    sizes = [Premise("the subject is o(t)", Moderate(goal.setting, side * subject, True)) for side in (1, -1)]
+    return must("the bound is not negative", goal.setting, value, ">=") + sizes
+
+
 def supermartingale_exponent(goal: Eventually, data: Data) -> list[Premise]:
     """Let V >= 0 be smooth, with L[V] <= c V and |f| <= C V^p. Then exp(-c t) V is a non-negative
     supermartingale, so the exponent of f is at most p c: almost surely, and in the mean if p <= 1."""
@@ -130,7 +141,7 @@ RULES = (
     Rule("average_of_limit", "the average of a quantity with a limit", Eventually, average_of_limit),
     Rule("log_exponent", "the sample exponent from log V", Eventually, log_exponent),
     Rule("lower_exponent", "the sample exponent from -log V", Eventually, lower_exponent),
-    Rule(
-        "supermartingale_exponent", "the exponent of a supermartingale", Eventually, supermartingale_exponent
+    Rule("subexponential", "bounded moments and the Borel-Cantelli lemma", Eventually, subexponential),
+    Rule("supermartingale_exponent", "the exponent of a supermartingale", Eventually, supermartingale_exponent
     ),
 )

@@ -56,12 +56,7 @@ def sides(goal: Eventually, data: Data) -> list[Premise]:
     """An equality is two bounds, and a lower bound on a limit or an average is an upper one on -f."""
     bound = goal.bound
     if bound.op == "==":
-        plain = {sp.oo: "<=", -sp.oo: ">="}.get(bound.value)
-        return [
-            _like(goal, label, op=op)
-            for label, op in (("from above", "<="), ("from below", ">="))
-            if op != plain
-        ]
+        return [_like(goal, "from above", op="<="), _like(goal, "from below", op=">=")]
     require(bound.op in (">", ">=") and bound.kind != "exponent", "the bound has no other side")
     return [
         _like(goal, "the opposite bound", subject=-bound.subject, op=MIRRORED[bound.op], value=-bound.value)
@@ -72,13 +67,16 @@ def sharper(goal: Eventually, data: Data) -> list[Premise]:
     """A bound follows from a sharper one."""
     bound, value = goal.bound, constant_from(goal.setting.model, data["value"])
     require(bound.op in ("<", "<=", ">", ">="), "only an inequality can be weakened")
-    side = bound.op[0]
-    harmless = bound.value == (sp.oo if side == "<" else -sp.oo)
-    limit = value if harmless else constant_from(goal.setting.model, bound.value)
-    room = must(
-        "the constant is good enough", goal.setting, value, side + "=" if harmless else bound.op, limit
-    )
-    return [*room, _like(goal, "the sharper bound", op=side + "=", value=value)]
+    room = must("the constant is good enough", goal.setting, value, bound.op, bound.value)
+    return [*room, _like(goal, "the sharper bound", op=bound.op[0] + "=", value=value)]
+
+
+def shifted(goal: Eventually, data: Data) -> list[Premise]:
+    """A constant may move from the subject of a limit or an average to its bound."""
+    bound, shift = goal.bound, constant_from(goal.setting.model, data["shift"])
+    require(bound.kind != "exponent", "an exponent is not additive")
+    moved = _like(goal, "with the constant moved", subject=sp.expand_mul(bound.subject - shift), value=bound.value - shift)
+    return [*defined(goal.setting, shift), moved]
 
 
 def by_decay(goal: Eventually, data: Data) -> list[Premise]:
@@ -160,7 +158,6 @@ def unbounded(goal: Eventually, data: Data) -> list[Premise]:
     require(
         (bound.kind, bound.of_mean) == ("limit", False) and bound.op in (">", ">="), "expected a lower limit"
     )
-    require((bound.op, bound.value) != (">", sp.oo), "nothing exceeds infinity")
     growing = _like(goal, "the exponent is positive", kind="exponent", op=">", value=sp.S.Zero)
     return [*must("the quantity's sign", goal.setting, bound.subject, ">="), growing]
 
@@ -255,6 +252,7 @@ def lasalle(goal: Eventually, data: Data) -> list[Premise]:
 RULES = (
     Rule("long_run_sides", "each side", Eventually, sides),
     Rule("sharper_bound", "a sharper bound", Eventually, sharper),
+    Rule("shifted_bound", "a constant moved across", Eventually, shifted),
     Rule("limit_by_decay", "exponential decay", Eventually, by_decay),
     Rule("bound_throughout", "a bound that holds at all times", Eventually, throughout),
     Rule("limit_by_continuity", "continuity at the limit", Eventually, by_continuity),

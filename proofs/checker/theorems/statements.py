@@ -257,8 +257,8 @@ def long_run(goal: Along, data: Data) -> list[Premise]:
     assert isinstance(statement, LongRun)
     premises = guarded("the statement is defined", goal.setting, goal.problem.guards)
     for bound in statement.bounds:
-        require(is_constant(goal.setting.model, bound.value), "a long-run bound must be a constant")
-        premises += defined(goal.setting, expression_from(bound.subject), bound.value)
+        value = constant_from(goal.setting.model, bound.value)
+        premises += defined(goal.setting, expression_from(bound.subject), value)
         premises.append(Premise(f"the {bound.kind} of {bound.subject}", Eventually(goal.setting, bound)))
     return premises
 

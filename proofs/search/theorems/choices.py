@@ -34,7 +34,7 @@ def _wishes(search: Search, problem: Problem, setting: Setting) -> Iterator[list
     elif isinstance(statement, Moments):
         for relation in statement.relations:
             for node in sorted(relation.gap.atoms(Mean), key=sp.default_sort_key)[:1]:
-                side, function = -slope(relation.gap, node), node.args[0]
+                side, function = -relation.gap.coeff(node), node.args[0]
                 curve = (relation.gap + side * node).xreplace({Initial(function): 0})
                 speeds = [slope(wave.args[0], t) for wave in relation.gap.atoms(sp.exp) if wave.has(t)]
                 rate = -speeds[0] if speeds else sp.S.Zero

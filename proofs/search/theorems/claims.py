@@ -86,12 +86,17 @@ def _about_paths(search: Search, problem: Problem) -> Iterator[Evidence]:
             yield step("capped_start", name=name, function=function, least=level)
 
 
-def _lyapunov(search: Search, setting: Setting, region: Region, function: Expr, radii: tuple[Expr, ...]) -> Iterator[Evidence]:
+def _descends(search: Search, setting: Setting, function: Expr | None) -> bool:
+    if function is None or is_constant(setting.model, function):
+        return False
     try:
-        drift = generator(setting.model, function)
+        return not search.violated(Obligation(setting, Relation(generator(setting.model, function), "<=")))
     except InputError:
-        return
-    if radii or not search.violated(Obligation(setting, Relation(drift, "<="))):
+        return False
+
+
+def _lyapunov(search: Search, setting: Setting, region: Region, function: Expr, radii: tuple[Expr, ...]) -> Iterator[Evidence]:
+    if radii or _descends(search, setting, function):
         yield step("lyapunov_stability", region=region, V=function, floor=present_part(function), radii=radii)
 
 
@@ -109,16 +114,24 @@ def _stability(search: Search, goal: Holds) -> Iterator[Evidence]:
     offered = [] if hint is None or is_constant(model, hint) else [hint]
     for function in offered:
         yield from _lyapunov(search, setting, region, function, ())
-    yield step("lyapunov_stability", region=region)
-    yield step("first_approximation")
-    functions = list(dict.fromkeys([*offered, *([] if model.delayed else energies(search, setting, search.centre))]))
+    routes = [step("lyapunov_stability", region=region), step("first_approximation")]
+    if absorbing(search, setting):
+        # The totals are bounded only near the point, so the global routes are of no use.
+        yield routes[1]
+        yield from _small_box(search, goal, setting)
+    yield from routes
+    functions = list(dict.fromkeys([*offered, *energies(search, setting, search.centre)]))
     for function in functions:
         yield from _lyapunov(search, setting, region, function, ())
     for size in (sp.Rational(1, 2), sp.Rational(1, 1000)):
         for function in functions:
             yield from _lyapunov(search, setting, region, function, _radii(search, setting, search.centre, size))
-    name = symbol("_radius")
-    facts = with_room(search, goal, name, lambda room: Holds(replace(problem, setting=problem.setting.assuming(*room))))
+    yield from _small_box(search, goal, setting)
+
+
+def _small_box(search: Search, goal: Holds, setting: Setting) -> Iterator[Evidence]:
+    problem, name = goal.problem, symbol("_radius")
+    facts = with_room(search, setting, name, lambda room: Holds(replace(problem, setting=problem.setting.assuming(*room))))
     if facts is not None:
         yield step("small_constant", name=name, facts=tuple(facts))
 
@@ -134,10 +147,9 @@ def along(search: Search, goal: Along) -> Iterator[Evidence]:
     elif not isinstance(statement, Property):
         yield step("long_run")
     elif statement.name in STABILITIES:
-        hint = search.hints.lyapunov
-        logarithmic = hint is not None and hint.has(sp.log) and not isinstance(hint, sp.log)
         rules = ["exponential_stability", "stable_and_attractive"]
-        yield from map(step, rules[::-1] if logarithmic else rules)
+        split = absorbing(search, goal.setting) or _descends(search, goal.setting, search.hints.lyapunov)
+        yield from map(step, rules[::-1] if split and statement.name == "asymptotically_stable" else rules)
     else:
         yield step("region_in_domain")
 

@@ -15,7 +15,8 @@ from itocheck.proofs.evidence import Evidence
 from itocheck.proofs.search.theorems.estimates import gain_plan
 from itocheck.proofs.search.theorems.extremes import sign, sign_of_term, supremum, typical
 from itocheck.proofs.search.theorems.prover import Search, step
-from itocheck.proofs.search.theorems.terms import Chart, Term, over_the_lag, terms_of, tidy_constant, total
+from itocheck.proofs.search.theorems.rational import factored
+from itocheck.proofs.search.theorems.terms import Chart, Term, over_the_lag, terms_of, total
 from itocheck.proofs.search.theorems.weights import solve_exactly
 from itocheck.symbolic.generator import generator
 from itocheck.symbolic.nodes import Expr, Past, Symbol
@@ -224,7 +225,7 @@ def functional_of(goal: Decay, data: dict[str, object]) -> Expr | None:
                     moving = sp.Mul(*(factor for factor in sp.Mul.make_args(term) if factor.has(Past)))
                     state = next(iter(states_in(model, y)))
                     mass = total(terms_of(model, window(model, moving).mass))
-                    memories[i] += tidy_constant(share / mass) * over_the_lag(model, moving, y**order, state)
+                    memories[i] += factored(share / mass) * over_the_lag(model, moving, y**order, state)
     weights = solve_exactly(matrix.T, sp.ones(size, 1), cleared=True) if size > 1 else [ONE]
     if weights is None:
         return None

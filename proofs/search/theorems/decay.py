@@ -16,10 +16,12 @@ from itocheck.proofs.goals import Obligation, Setting
 from itocheck.proofs.search.theorems.comparison import Inputs, comparisons
 from itocheck.proofs.search.theorems.estimates import degrees
 from itocheck.proofs.search.theorems.extremes import positive, sign, typical
-from itocheck.proofs.search.theorems.families import linear_part, lyapunov_form
+from itocheck.proofs.search.theorems.families import linear_part, lyapunov_form, neutral_form
 from itocheck.proofs.search.theorems.margins import fresh
 from itocheck.proofs.search.theorems.prover import Search, step
+from itocheck.proofs.search.theorems.rational import lowest_terms
 from itocheck.proofs.search.theorems.regions import absorbing
+from itocheck.proofs.search.theorems.semidefinite import semidefinite_form
 from itocheck.proofs.search.theorems.terms import centred, in_order, present_part, reach, terms_of
 from itocheck.symbolic.nodes import Expr, Past, Symbol
 from itocheck.symbolic.relations import Condition, Relation
@@ -60,7 +62,7 @@ def _conclusions(search: Search, goal: Decay) -> Iterator[Evidence]:
 
 def _hinted(search: Search, goal: Decay, function: Expr) -> Iterator[Evidence]:
     setting, model = goal.setting, goal.setting.model
-    if isinstance(function, sp.log):
+    if function.has(sp.log):
         return
     states = in_order(model, states_in(model, present_part(function)).intersection(search.centre))
     terms = terms_of(model, present_part(function), centred(search.centre))
@@ -69,7 +71,7 @@ def _hinted(search: Search, goal: Decay, function: Expr) -> Iterator[Evidence]:
     gauge = sp.Add(*(((sides[x] or 1) * (x - search.centre[x])) ** lowest[x] for x in states))
     if not function.has(Past):
         yield step("krasovskii", V=function, gauge=function)
-    if states and all(term.atoms for term in terms) and not function.has(sp.log):
+    if states and all(term.atoms for term in terms):
         yield step("krasovskii", V=function, gauge=gauge)
         if function.has(Past):
             yield step("krasovskii", V=function, gauge=present_part(function))
@@ -94,6 +96,20 @@ def _blocks(search: Search, goal: Decay, left: Sequence[Symbol]) -> list[tuple[S
     return list(dict.fromkeys([*linear, *coupled, tuple(left)]))
 
 
+def _quadratic_functionals(search: Search, goal: Decay, block: Sequence[Symbol]) -> Iterator[tuple[Expr, bool]]:
+    """Forms that are not diagonal, each with whether it is of the neutral kind."""
+    setting, model, centre = goal.setting, goal.setting.model, search.centre
+    if len(block) == 1:
+        form = neutral_form(search, setting, block[0], centre) if model.delayed else None
+        yield from () if form is None else [(form, True)]
+        return
+    if (form := lyapunov_form(model, block, centre)) is not None:
+        corner = form.xreplace({x: centre[x] + int(x == block[0]) for x in block})
+        yield (-form if typical(search, setting)[0](corner) < 0 and search.lenient is None else form), False
+    if (form := semidefinite_form(search, setting, block)) is not None:
+        yield form, False
+
+
 def _stages(search: Search, goal: Decay, block: Sequence[Symbol]) -> Iterator[Evidence]:
     setting, model = goal.setting, goal.setting.model
     deviations = [state - search.centre[state] for state in block]
@@ -103,52 +119,62 @@ def _stages(search: Search, goal: Decay, block: Sequence[Symbol]) -> Iterator[Ev
         if order == 2 or not unbounded or linear:
             yield from comparisons(search, goal, block, order, _inputs(search, goal, order))
     squares = sp.Add(*(z**2 for z in deviations))
-    if len(block) > 1 and (form := lyapunov_form(model, block, search.centre)) is not None:
-        for side in (1, -1):
-            if all(value(side * form.xreplace(dict.fromkeys(block, sp.S.Zero) | {x: search.centre[x] + int(x == block[0]) for x in block})) > 0 for value in typical(search, setting)[:1]) or search.lenient:
-                yield step("krasovskii", V=side * form, gauge=squares, inputs=_inputs(search, goal, 2).triples)
+    for function, neutral in _quadratic_functionals(search, goal, block):
+        yield step("krasovskii", V=function, gauge=squares, inputs=_inputs(search, goal, 2).triples, neutral=neutral)
     if goal.mean or not model.noises:
         return
     side = sign(search, setting, deviations[0]) if len(block) == 1 else None
     function = side * deviations[0] if side else squares
     yield step("small_power", V=function, positive=positive(search, setting, function))
-    if not goal.point and goal.subject != function and search.lenient is None:
+    if not goal.point and search.lenient is None:
         yield step("negative_exponent", gauge=function)
 
 
 def decay(search: Search, goal: Decay) -> Iterator[Evidence]:
     model = goal.setting.model
     yield from _conclusions(search, goal)
+    if not (goal.known or goal.mean or goal.point) and absorbing(search, goal.setting) and not model.delayed:
+        yield from restarts(search, goal)
+        return
     if not goal.known:
         hint = search.hints.lyapunov
         for function in () if hint is None or is_constant(model, hint) else (hint,):
             for proposal in _hinted(search, goal, function):
                 yield proposal
-                if search.only_the_rest_failed():
+                if search.only_the_rest_failed(goal):
                     break
     covered = _inputs(search, goal, 2).states + _inputs(search, goal, 1).states
     left = [x for x in reach(model, states_in(model, goal.subject)) if x not in covered and x in search.centre]
     for block in _blocks(search, goal, left) if left and len(goal.known) <= len(model.states) else ():
         for proposal in _stages(search, goal, block):
             yield proposal
-            if search.only_the_rest_failed():
+            if search.only_the_rest_failed(goal):
                 return
     if not goal.known:
         if not goal.subject.has(Past) and (side := sign(search, goal.setting, goal.subject)):
             yield step("krasovskii", V=side * goal.subject, gauge=side * goal.subject)
-        if not (goal.mean or goal.point):
+        if not (goal.mean or goal.point) and model.delayed:
             yield from restarts(search, goal)
 
 
-def with_room(search: Search, goal: Goal, name: Symbol, build: Callable[[tuple[Relation, ...]], Goal]) -> list[Relation] | None:
+def with_room(search: Search, setting: Setting, name: Symbol, build: Callable[[tuple[Relation, ...]], Goal]) -> list[Relation] | None:
     """The thresholds, polynomial in a small constant, under which the goal that `build` makes has a proof."""
 
     def has_room(obligation: Obligation) -> bool:
         gap = obligation.relation.gap
-        return gap.has(name) and search.holds(obligation.setting, gap.xreplace({name: sp.S.Zero}), ">")
+        at_zero = Obligation(setting, Relation(gap.xreplace({name: sp.S.Zero}), ">"))
+        return gap.has(name) and bool(search.settle(at_zero))
 
-    outline = search.thresholds(build((Relation(name, ">"),)), has_room)
-    return None if outline is None else [Relation(fact.gap, ">") for fact in outline[1]]
+    goal = build((Relation(name, ">"),))
+    outline = search.outline(goal, has_room)
+    if outline is None:
+        return None
+    facts = []
+    for fact in outline.assumed(goal):
+        for part in lowest_terms(fact.gap):
+            side = 1 if positive(search, setting, part.xreplace({name: sp.S.Zero})) else -1
+            facts += [Relation(side * part, ">")] if part.has(name) else []
+    return list(dict.fromkeys(facts))
 
 
 def cut(setting: Setting, function: Expr, level: Expr) -> Setting:
@@ -164,6 +190,6 @@ def restarts(search: Search, goal: Goal) -> Iterator[Evidence]:
         yield step("absorbing_set", function=totals[0][0], level=totals[0][1] + slack)
     elif totals and is_pointwise(totals[0][0]):
         name = fresh(goal, "slack")
-        facts = with_room(search, goal, name, lambda room: replace(goal, setting=setting.assuming(*room)))  # type: ignore[type-var]
+        facts = with_room(search, setting, name, lambda room: replace(goal, setting=setting.assuming(*room)))  # type: ignore[type-var]
         if facts is not None:
             yield step("small_constant", name=name, facts=tuple(facts))

@@ -57,6 +57,7 @@ def dominated(search: Search, goal: Dominated) -> Iterator[Evidence]:
         if goal.small == goal.large:
             yield step("direct_bound", scale=ONE)
         yield from _scaled(search, goal)
+        yield from _by_division(goal)
     yield from _without_logarithms(search, goal)
     for chart in charts(search, goal):
         yield from _absorptions(search, goal, chart)
@@ -65,7 +66,9 @@ def dominated(search: Search, goal: Dominated) -> Iterator[Evidence]:
         return
     for scale in (0, 1):
         yield step("direct_bound", scale=sp.Integer(scale))
-    if not goal.small.has(Past) and not is_constant(model, goal.large) and sign(search, setting, goal.small) == 1:
+    lowest = [min((x.degree for x in terms_of(model, e, charts(search, goal)[0])), default=0) for e in (goal.small, goal.large)]
+    alike = lowest[0] >= lowest[1] > 0 and states_in(model, goal.small) <= states_in(model, goal.large)
+    if alike and not goal.small.has(Past) and sign(search, setting, goal.small) == 1:
         yield step("reversed_margin")
     if is_pointwise((goal.small, goal.large)) and len(states_in(model, (goal.small, goal.large))) == 1:
         ratio = goal.small / goal.large
@@ -82,6 +85,15 @@ def _scaled(search: Search, goal: Dominated) -> Iterator[Evidence]:
         for like in terms_of(model, goal.large, chart) if len(terms) == 1 else ():
             if like.atoms == terms[0].atoms:
                 yield step("direct_bound", scale=terms[0].coefficient / like.coefficient)
+
+
+def _by_division(goal: Dominated) -> Iterator[Evidence]:
+    """The multiple of a curved face's square that polynomial division finds."""
+    model, large = goal.setting.model, goal.large
+    curved = large.is_Pow and large.exp == 2 and large.base.is_Add and not is_affine(model, large.base)
+    if curved and set(model.states) <= set(goal.slack.held) and goal.small.is_polynomial(*model.states):
+        quotients, _ = sp.reduced(goal.small, [large], *model.states)
+        yield step("young_absorption", terms=tuple((part, ((large, "large", 1),)) for part in quotients))
 
 
 def _without_logarithms(search: Search, goal: Dominated) -> Iterator[Evidence]:
@@ -174,7 +186,7 @@ class _Absorber:
         if not slots:
             if (missing := 1 - large - reserve) == 0:
                 return []
-            floor = any(not term.atoms for term in terms_of(self.setting.model, self.large, self.chart))
+            floor = sp.Add.make_args(self.large)[0].is_Number
             return [(ONE, "large", missing)] if floor and self.bounds(ONE, "large", missing) else None
         options = self.options(slots[0])
         for kind, power in options[::-1] if is_constant(self.setting.model, self.large) else options:

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from itertools import islice, product
 
+import numpy as np
 import sympy as sp
 
 from itocheck.proofs.checker.theorems.settings import degree_of, is_constant, states_in, whole, within
 from itocheck.proofs.goals import Setting
 from itocheck.proofs.search.theorems.prover import Search
-from itocheck.proofs.search.theorems.terms import Term, in_order, terms_of, tidy_constant, value_at
+from itocheck.proofs.search.theorems.rational import factored, lowest_terms
+from itocheck.proofs.search.theorems.terms import Term, in_order, terms_of, value_at
 from itocheck.proofs.search.witness import sample
 from itocheck.symbolic.derivative import derivative
 from itocheck.symbolic.errors import InputError
@@ -20,7 +22,7 @@ from itocheck.symbolic.model import FunctionClass, Model
 from itocheck.symbolic.nodes import Call, Expr, Int, Past, Symbol, t
 from itocheck.symbolic.signs import is_undefined, surely_nonnegative, surely_positive
 
-MOST_CORNERS, MOST_GUESSES = 64, 6
+MOST_CORNERS, MOST_GUESSES, SAMPLES, DRAWS = 64, 6, 3, 4000
 
 
 def sign(search: Search, setting: Setting, expression: Expr) -> int | None:
@@ -58,24 +60,49 @@ def size(search: Search, setting: Setting, expression: Expr) -> Expr:
 
 
 def typical(search: Search, setting: Setting) -> list[Callable[[Expr], float]]:
-    """Ways to value a constant at a few admissible points. What a sample leaves open counts as 1/2."""
+    """Ways to value a constant at a few admissible parameters. What those leave open counts as 1/2."""
 
-    def valuer(values: dict[Symbol, Expr]) -> Callable[[Expr], float]:
+    def valuer(values: Mapping[Symbol, Expr]) -> Callable[[Expr], float]:
         def value(constant: Expr) -> float:
-            number = constant.xreplace(dict.fromkeys(constant.atoms(Int, Call), sp.S.Half)).xreplace(values)
+            number = sp.S(_plain(constant).xreplace(values))
             try:
                 return float(number.xreplace(dict.fromkeys(number.free_symbols, sp.S.Half)))
-            except (TypeError, AttributeError):
-                return float(number) if isinstance(number, int | float) else float("nan")
+            except TypeError:
+                return float("nan")
 
         return value
 
     def points() -> list[Callable[[Expr], float]]:
-        free = any(c.relation.free_symbols - set(setting.model.states) for c in setting.hypotheses)
-        found = sample(whole(setting), 3, search.budget.share(0.2, 2), moderate=True) if free else []
-        return [valuer(dict(point.values)) for point in found] or [valuer({})]
+        found = _drawn(bare)
+        if not found:
+            found = [point.values for point in sample(bare, SAMPLES, search.budget.share(0.2, 2), moderate=True)]
+        return [valuer(values) for values in found or [{}]]
 
-    return search.remember(("typical", whole(setting)), points)
+    bare = within(setting, ())
+    return search.remember(("typical", bare), points)
+
+
+def _plain(constant: Expr) -> Expr:
+    return sp.S(constant.xreplace(dict.fromkeys(constant.atoms(Int, Call), sp.S.Half)))
+
+
+def _drawn(setting: Setting) -> list[Mapping[Symbol, Expr]]:
+    """Generic parameters near 1 that meet the inequalities, by rejection."""
+    relations = [c.relation.map(_plain) for c in setting.hypotheses if c.relation.sense != "!="]
+    names = sorted({*setting.model.parameters, *(name for r in relations for name in r.free_symbols)}, key=str)
+    random = np.random.default_rng(0)
+    points = np.exp(random.normal(size=(len(names), DRAWS)) * np.linspace(0.5, 2, DRAWS))
+    for row, name in zip(points, names, strict=True):
+        if not any(relation.gap == name for relation in relations):
+            row *= random.choice([1, -1], DRAWS)
+        if any(relation.sense == "==" and relation.gap in (name, -name) for relation in relations):
+            row *= 0
+    kept = np.ones(DRAWS, dtype=bool)
+    with np.errstate(all="ignore"):
+        for relation in relations:
+            gap = sp.lambdify(names, relation.gap, "numpy", dummify=True)(*points) if names else float(relation.gap)
+            kept &= gap == 0 if relation.sense == "==" else gap >= 0
+    return [dict(zip(names, map(sp.Float, point), strict=True)) for point in points.T[kept][:SAMPLES]]
 
 
 def interval(search: Search, setting: Setting, state: Symbol) -> tuple[Expr | None, Expr | None]:
@@ -150,49 +177,56 @@ def _with(expression: Expr, function: FunctionClass, body: Expr) -> Expr:
 
 def _limit(model: Model, expression: Expr, values: dict[Symbol, Expr]) -> Expr | None:
     """At a corner that may lie at infinity, or at a removable singularity."""
-    finite = {state: value for state, value in values.items() if not value.is_infinite}
-    result = value_at(model, expression, finite)
-    if result is not None and is_constant(model, result):
-        return result
     result = expression.xreplace({node: node.state for node in expression.atoms(Past)})
     for state, value in sorted(values.items(), key=lambda item: bool(item[1].is_infinite)):
-        if not result.has(state):
-            continue
-        top, bottom = sp.fraction(sp.cancel(result) if result.is_rational_function(state) else sp.together(result))
-        if not value.is_infinite:
-            with suppress(InputError):
-                if bottom.xreplace({state: value}) == 0 and top.xreplace({state: value}) == 0:
-                    top, bottom = derivative(top, state), derivative(bottom, state)
-            result = top.xreplace({state: value}) / bottom.xreplace({state: value})
-        elif top.is_polynomial(state) and bottom.is_polynomial(state):
-            upper, lower = sp.Poly(top, state), sp.Poly(bottom, state)
-            if upper.degree() > lower.degree():
-                return None
-            result = upper.LC() / lower.LC() if upper.degree() == lower.degree() else sp.S.Zero
-        else:
-            waves = {n: sp.sign(value) for n in result.atoms(sp.tanh, sp.sin, sp.cos) if n.has(state)}
-            result = result.xreplace(waves | {n: sp.S.Zero for n in result.atoms(sp.exp) if n.has(state)})
-            if result.has(state):
-                return None
+        if result.has(state):
+            result = _at_infinity(result, state, value) if value.is_infinite else _at_value(result, state, value)
         if is_undefined(result):
             return None
-    return value_at(model, result, {}) if is_constant(model, result) or result.has(Int) else None
+    return value_at(model, result, {})
+
+
+def _at_value(expression: Expr, state: Symbol, value: Expr) -> Expr:
+    if not is_undefined(plain := sp.S(expression.xreplace({state: value}))):
+        return plain
+    parts = lowest_terms(expression)
+    with suppress(InputError):
+        if all(part.xreplace({state: value}) == 0 for part in parts):
+            parts = derivative(parts[0], state), derivative(parts[1], state)
+    return sp.S(parts[0].xreplace({state: value})) / parts[1].xreplace({state: value})
+
+
+def _at_infinity(expression: Expr, state: Symbol, end: Expr) -> Expr:
+    """Waves count as being at their crest, and exponentials as having died out."""
+    waves = {node: sp.sign(end) for node in expression.atoms(sp.tanh, sp.sin, sp.cos) if node.has(state)}
+    expression = expression.xreplace(waves | {node: sp.S.Zero for node in expression.atoms(sp.exp) if node.has(state)})
+    if is_undefined(expression) or not expression.is_rational_function(state):
+        return sp.nan
+    (high, top), (low, bottom) = (max(_by_power(part, state).items()) for part in lowest_terms(expression))
+    return sp.nan if high > low else top / bottom if high == low else sp.S.Zero
+
+
+def _by_power(polynomial: Expr, state: Symbol) -> dict[int, Expr]:
+    found: dict[int, Expr] = {}
+    for term in sp.Add.make_args(polynomial):
+        coefficient, power = term.as_coeff_exponent(state)
+        found[int(power)] = found.get(int(power), sp.S.Zero) + coefficient
+    return found
 
 
 def _stationary(expression: Expr, state: Symbol) -> list[Expr]:
-    """Values at the roots of the derivative, where they are rational in the parameters."""
-    if expression.has(Past) or not expression.is_rational_function(state):
+    """Values at the roots of the derivative, where they or their squares are rational in the parameters."""
+    expression = expression.xreplace({node: state for node in expression.atoms(Past) if node.state == state})
+    waves = dict.fromkeys(expression.atoms(sp.exp), sp.S.One)
+    if not expression.has(state) or expression.has(Int) or not expression.xreplace(waves).is_rational_function(state):
         return []
-    square = sp.Dummy(positive=True)
-    even = sp.expand(expression).xreplace({state: sp.sqrt(square)})
-    if even.is_rational_function(square):
-        expression, state = even, square
     found = []
-    for factor, _ in sp.factor_list(sp.numer(sp.together(expression.diff(state))), state)[1]:
-        if sp.degree(factor, state) == 1:
-            along, rest = sp.Poly(factor, state).all_coeffs()
-            found.append(expression.xreplace({state: -rest / along}))
-    return [value for value in found if not is_undefined(value)]
+    for factor in sp.Mul.make_args(factored(lowest_terms(derivative(expression, state))[0])):
+        powers = _by_power(factor.as_base_exp()[0], state)
+        if sorted(powers) in ([0, 1], [0, 2]) and not any(part.has(state) for part in powers.values()):
+            root = (-powers[0] / powers[max(powers)]) ** sp.Rational(1, max(powers))
+            found.append(sp.S(expression.xreplace({state: root})))
+    return [factored(value) for value in found if not is_undefined(value) and sp.count_ops(value) < 300]
 
 
 def guesses(search: Search, setting: Setting, expression: Expr) -> list[Expr]:
@@ -213,12 +247,13 @@ def guesses(search: Search, setting: Setting, expression: Expr) -> list[Expr]:
             fixed = variant.xreplace(dict(zip(waves, signs, strict=False)))
             fixed = fixed.xreplace({t: 0}) if not fixed.has(Past) else fixed
             peaks = [fixed]
-            for state in states[:3]:
-                peaks += [sp.factor(value) for peak in peaks for value in _stationary(peak, state)]
+            for state in states if len(states) <= 3 else ():
+                peaks += [value for peak in peaks[:4] for value in _stationary(peak, state)]
             corners = [dict(zip(states, c, strict=True)) for c in islice(product(*ends), MOST_CORNERS)]
-            found += [_limit(model, peak, corner) for peak in peaks for corner in corners]
+            places = {(peak, tuple(pair for pair in c.items() if pair[0] in states_in(model, peak))): None for peak in peaks for c in corners}
+            found += [_limit(model, peak, dict(corner)) for peak, corner in places]
     constants = dict.fromkeys(value for value in found if value is not None and is_constant(model, value))
-    return ascending(search, setting, map(tidy_constant, constants))
+    return ascending(search, setting, (value for value in map(factored, constants) if not is_undefined(value)))
 
 
 def _is_timed(node: Expr) -> bool:
@@ -238,9 +273,12 @@ def _upper_bounds(search: Search, setting: Setting, ratio: Expr) -> Iterator[Exp
         yield sp.Max(*found)
     terms = terms_of(setting.model, ratio)
     if len(terms) > 1:
-        parts = [term.value if not term.atoms else supremum(search, setting, term.value) for term in terms]
-        if None not in parts:
-            yield tidy_constant(sp.Add(*parts))
+        parts = []
+        for term in terms:
+            parts.append(supremum(search, setting, term.value) if term.atoms else term.value)
+            if parts[-1] is None:
+                return
+        yield factored(sp.Add(*parts))
     elif terms and terms[0].atoms and sign(search, within(setting, ()), terms[0].coefficient) is None:
         if (bound := largest_size(search, setting, terms[0].monomial)) is not None:
             yield sp.Abs(terms[0].coefficient) * bound

@@ -7,18 +7,20 @@ from itertools import combinations, combinations_with_replacement, islice
 
 import sympy as sp
 
+from itocheck.proofs.checker.theorems.memory import window
 from itocheck.proofs.checker.theorems.settings import is_constant, is_pointwise, states_in
 from itocheck.proofs.checker.theorems.statements import linearised
 from itocheck.proofs.evidence import Rejected
 from itocheck.proofs.goals import Setting
-from itocheck.proofs.search.theorems.extremes import concrete, interval, positive, sign
+from itocheck.proofs.search.theorems.extremes import concrete, interval, positive, sign, sign_of_term, size
 from itocheck.proofs.search.theorems.prover import Search
-from itocheck.proofs.search.theorems.terms import centred, simplified, terms_of, tidy_constant, value_at
+from itocheck.proofs.search.theorems.rational import factored
+from itocheck.proofs.search.theorems.terms import centred, over_the_lag, simplified, terms_of, value_at
 from itocheck.proofs.search.theorems.weights import (
     Program,
     by_monomial,
+    cancelling,
     never_positive,
-    solutions,
     solve_exactly,
 )
 from itocheck.symbolic.errors import InputError
@@ -54,7 +56,7 @@ def balanced(
     for monomial, row in rows.items():
         if monomial.degree > degree and sum(entry != 0 for entry in row) > 1:
             never_positive(search, setting, program, monomial, row)
-    for weights in solutions(search, setting, program) if len(program.at_most + program.equal) > len(every) else ():
+    for weights in cancelling(search, setting, program) if len(program.at_most + program.equal) > len(every) else ():
         yield sp.Add(*(weight * part for weight, part in zip(weights, every, strict=True)))
 
 
@@ -80,8 +82,43 @@ def volterra(state: Symbol, centre: Expr) -> Expr:
     return state - centre - centre * sp.log(state / centre)
 
 
+def with_memory(search: Search, setting: Setting, function: Expr, centre: Mapping[Symbol, Expr]) -> Expr:
+    """Add a Krasovskii term for each delayed reading that L[V] has alone, squared or beside one other factor."""
+    model, memories = setting.model, []
+    for term in terms_of(model, generator(model, function), centred(centre)):
+        if not term.monomial.has(Past) or sign_of_term(search, setting, term) == -1:
+            continue
+        for atom, power in term.atoms if term.degree <= 2 else ():
+            if atom.has(Past) and len((spread := window(model, atom)).readings) == 1:
+                share = size(search, setting, term.coefficient) * power / term.degree
+                quantity = spread.readings[0] ** term.degree
+                state = min(states_in(model, atom), key=str)
+                memories.append(share * over_the_lag(model, atom, quantity, state) / simplified(model, spread.mass) ** (1 - term.degree))
+    return function + sp.Add(*memories)
+
+
+def neutral_form(search: Search, setting: Setting, state: Symbol, centre: Mapping[Symbol, Expr]) -> Expr | None:
+    """For feedback that is itself delayed: the square of x plus the feedback still under way."""
+    model, z = setting.model, state - centre[state]
+    terms = terms_of(model, generator(model, state), centred(centre))
+    delayed = [x for x in terms if x.degree == 1 and x.monomial.has(Past) and window(model, x.monomial).readings == (z,)]
+    if not delayed:
+        return None
+    pending = sp.Add(*(term.coefficient * over_the_lag(model, term.monomial, z, state) for term in delayed))
+    return with_memory(search, setting, (z + pending) ** 2, centre)
+
+
 def energies(search: Search, setting: Setting, centre: Mapping[Symbol, Expr]) -> Iterator[Expr]:
-    """Functions that vanish at the centre alone: Volterra's, linear and quadratic ones, and an energy."""
+    """Functions that vanish at the centre alone, each with the Krasovskii terms that its generator needs."""
+    seen = set()
+    for function in _energies(search, setting, centre):
+        if function not in seen:
+            seen.add(function)
+            yield with_memory(search, setting, function, centre) if setting.model.delayed else function
+
+
+def _energies(search: Search, setting: Setting, centre: Mapping[Symbol, Expr]) -> Iterator[Expr]:
+    """Volterra's functions, linear and quadratic ones, and a quartic energy."""
     model = setting.model
     deviations = [state - centre[state] for state in model.states]
     squares = [deviation**2 for deviation in deviations]
@@ -100,7 +137,7 @@ def energies(search: Search, setting: Setting, centre: Mapping[Symbol, Expr]) ->
         for monomial, row in by_monomial(setting, [*columns, ZERO], centred(centre)).items():
             if len(states_in(model, monomial.monomial)) > 1 and sum(entry != 0 for entry in row) > 1:
                 never_positive(search, setting, program, monomial, row)
-        for weights in islice(solutions(search, setting, program), 1):
+        for weights in islice(cancelling(search, setting, program), 1):
             yield sp.Add(*(weight * part for weight, part in zip(weights, (*parts, *optional), strict=True)))
         if not optional:
             yield sp.Add(*parts)
@@ -196,7 +233,7 @@ def wells_of(search: Search, setting: Setting, function: Expr) -> dict[str, obje
             state = next(iter(states_in(model, inner))) if len(states_in(model, inner)) == 1 else None
             along = None if state is None else slope(inner, state)
             depth = -term.coefficient
-            scale = tidy_constant(linear[state] / (depth * along)) if along and state in linear else ONE
+            scale = factored(linear[state] / (depth * along)) if along and state in linear else ONE
             if not positive(search, setting, scale):
                 scale = ONE
             found.append((inner, scale, depth))

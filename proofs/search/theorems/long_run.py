@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from itertools import islice
 
@@ -15,17 +15,18 @@ from itocheck.proofs.evidence import Evidence, Rejected
 from itocheck.proofs.goals import Obligation, Setting
 from itocheck.proofs.search.theorems.decay import cut, restarts
 from itocheck.proofs.search.theorems.estimates import powers_to_try
-from itocheck.proofs.search.theorems.extremes import bounds_on, positive, sign, supremum
+from itocheck.proofs.search.theorems.extremes import bounds_on, guesses, positive, sign, size, supremum
 from itocheck.proofs.search.theorems.families import energies, poles_of, rest_points, wells_of
 from itocheck.proofs.search.theorems.margins import fresh
 from itocheck.proofs.search.theorems.means import mean_bounds
-from itocheck.proofs.search.theorems.potentials import Potential, potentials, scalings
+from itocheck.proofs.search.theorems.potentials import Potential, dying_states, potentials, scalings
 from itocheck.proofs.search.theorems.prover import Search, step
 from itocheck.proofs.search.theorems.regions import absorbing, natural_rates, relaxation
 from itocheck.proofs.search.theorems.terms import (
     centred,
     chart_of,
     in_order,
+    is_affine,
     present_part,
     reach,
     simplified,
@@ -33,12 +34,23 @@ from itocheck.proofs.search.theorems.terms import (
     value_at,
 )
 from itocheck.proofs.statements import Bound
+from itocheck.symbolic.derivative import derivative
 from itocheck.symbolic.errors import InputError
+from itocheck.symbolic.expansion import multiply_out
 from itocheck.symbolic.generator import generator
+from itocheck.symbolic.model import Model
 from itocheck.symbolic.nodes import Expr, Past, Symbol
 from itocheck.symbolic.relations import Relation
 
 ZERO, ONE = sp.S.Zero, sp.S.One
+
+
+def noises_of(model: Model, function: Expr) -> list[Expr]:
+    """Those of a function with a generator; any other counts as noisy."""
+    try:
+        return [simplified(model, entry) for entry in noises(model, function)]
+    except InputError:
+        return [ONE]
 
 
 def centres(search: Search, setting: Setting, bound: Bound) -> list[dict[Symbol, Expr]]:
@@ -49,7 +61,7 @@ def centres(search: Search, setting: Setting, bound: Bound) -> list[dict[Symbol,
     for point in search.remember(("rest points", setting.model), lambda: list(islice(rest_points(setting.model), 8))):
         value = value_at(setting.model, bound.subject, point)
         op, target = ("==", ZERO) if bound.kind == "exponent" else (bound.op, bound.value)
-        if value is not None and not target.is_infinite and search.holds(setting, value, op, target):
+        if value is not None and search.holds(setting, value, op, target):
             found.append(point)
     return found[:2]
 
@@ -57,6 +69,15 @@ def centres(search: Search, setting: Setting, bound: Bound) -> list[dict[Symbol,
 def eventually(search: Search, goal: Eventually) -> Iterator[Evidence]:
     """Try the routes that need a centre with each centre in turn, and the others with none."""
     bound, outer = goal.bound, search.centre
+    two_sided = bound.op == "==" or (bound.op in (">", ">=") and bound.kind != "exponent")
+    model = goal.setting.model
+    quiet = is_pointwise(bound.subject) and bound.kind == "limit" and not any(noises_of(model, bound.subject))
+    if two_sided and (bound.kind != "limit" or quiet) and not bound.of_mean:
+        yield step("long_run_sides")
+    if bound.kind == "exponent" and bound.op in ("<", "<=") and not bound.of_mean:
+        yield from _in_the_limit(search, goal)
+        if any(str(c.relation.gap) == "_slack" for c in goal.setting.given) and absorbing(search, goal.setting):
+            yield from restarts(search, goal)
     if bound.of_mean:
         yield from mean_bounds(search, goal)
     elif bound.kind == "exponent" and bound.op in ("<=", ">="):
@@ -67,22 +88,23 @@ def eventually(search: Search, goal: Eventually) -> Iterator[Evidence]:
         yield from _averages(search, goal)
     if bound.kind == "exponent" and bound.op == "<" and not bound.of_mean:
         yield from _sharper(search, goal)
-    if bound.kind != "exponent" or (bound.op in ("<", "<=") and sign(search, goal.setting, bound.value) == 1):
+    # A search for decay asks for a negative exponent itself, and has a centre already.
+    decaying = bound.op in ("<", "<=") and not outer and sign(search, goal.setting, bound.value) == 1
+    if bound.kind != "exponent" or decaying:
         for centre in centres(search, goal.setting, bound):
             search.centre = centre
             try:
                 yield from _around(search, goal)
             finally:
                 search.centre = outer
-    if bound.op == "==" or (bound.op in (">", ">=") and bound.kind != "exponent" and not bound.value.is_infinite):
+    if two_sided:
         yield step("long_run_sides")
     elif bound.op in ("<", ">") and not bound.of_mean and (bound.kind, bound.op) != ("exponent", "<"):
         yield from _sharper(search, goal)
     if bound.kind == "limit" and bound.op in (">", ">=") and not bound.of_mean:
         yield step("unbounded_growth")
-    if bound.kind != "limit" and bound.op in ("<", "<=") and not bound.of_mean:
+    if bound.kind == "average" and bound.op in ("<", "<=") and not bound.of_mean and not outer:
         yield from restarts(search, goal)
-        yield from _in_the_limit(search, goal)
 
 
 def _around(search: Search, goal: Eventually) -> Iterator[Evidence]:
@@ -91,6 +113,10 @@ def _around(search: Search, goal: Eventually) -> Iterator[Evidence]:
     limit = value_at(model, bound.subject, search.centre)
     if limit is None or not is_constant(model, limit):
         return
+    pathwise = (bound.kind, bound.op, bound.of_mean) == ("limit", "<=", False) and is_pointwise(bound.subject)
+    hint = search.hints.lyapunov
+    if pathwise and hint is not None and not is_constant(model, hint):
+        yield from _lasalle(search, goal, [hint])
     if bound.kind == "exponent" or search.holds(setting, limit, bound.op, bound.value):
         yield step("limit_by_decay", limit=limit)
     if bound.of_mean or bound.op != "<=" or bound.kind == "exponent":
@@ -98,7 +124,8 @@ def _around(search: Search, goal: Eventually) -> Iterator[Evidence]:
     if bound.kind == "average":
         yield step("average_of_limit")
         return
-    yield from _lasalle(search, goal)
+    if pathwise:
+        yield from _lasalle(search, goal, energies(search, setting, search.centre))
     read = in_order(model, states_in(model, bound.subject))
     if len(read) > 1 or bound.subject != (read[0] - search.centre[read[0]]) ** 2:
         yield step("limit_by_continuity", limits=tuple((state, search.centre[state]) for state in read))
@@ -109,10 +136,8 @@ def _around(search: Search, goal: Eventually) -> Iterator[Evidence]:
 
 def _pathwise_limits(search: Search, goal: Eventually) -> Iterator[Evidence]:
     setting, model, subject, value = goal.setting, goal.setting.model, goal.bound.subject, goal.bound.value
-    if value.is_infinite:
-        return
     yield step("bound_throughout")
-    if subject.has(Past) or any(simplified(model, entry) != 0 for entry in noises(model, subject)):
+    if subject.has(Past) or any(noises_of(model, subject)) or (search.centre and len(sp.Add.make_args(subject)) > 1 and not is_affine(model, subject)):
         return
     fit = relaxation(search, setting, subject)
     rates = [rate for rate in natural_rates(search, setting, subject) if positive(search, setting, rate)]
@@ -124,12 +149,9 @@ def _pathwise_limits(search: Search, goal: Eventually) -> Iterator[Evidence]:
             yield step("differential_inequality", rate=rate, input=source)
 
 
-def _lasalle(search: Search, goal: Eventually) -> Iterator[Evidence]:
-    setting, model, hint = goal.setting, goal.setting.model, search.hints.lyapunov
-    if not is_pointwise(goal.bound.subject):
-        return
-    offered = [] if hint is None or is_constant(model, hint) else [hint]
-    for function in dict.fromkeys([*offered, *([] if model.delayed else energies(search, setting, search.centre))]):
+def _lasalle(search: Search, goal: Eventually, functions: Iterable[Expr]) -> Iterator[Evidence]:
+    setting, model = goal.setting, goal.setting.model
+    for function in functions:
         try:
             drift = simplified(model, generator(model, function))
         except InputError:
@@ -206,15 +228,37 @@ def _exponents(search: Search, goal: Eventually) -> Iterator[Evidence]:
             yield step("supermartingale_exponent", V=function, power=power)
             if not function.has(Past):
                 yield step("log_exponent", V=function, power=power, positive=positive(search, setting, function))
+    if bound.op == "<=" and sign(search, setting, bound.value) == 1:
+        yield step("subexponential")
 
 
 def _averages(search: Search, goal: Eventually) -> Iterator[Evidence]:
     setting, subject = goal.setting, goal.bound.subject
+    dying = dying_states(search, setting, states_in(setting.model, subject)) if goal.bound.value == 0 else []
+    if dying and value_at(setting.model, subject, dict.fromkeys(dying, ZERO)) == 0:
+        yield step("average_of_limit")
+    # The logarithm needs no lower bound on its argument, so it goes first where it applies.
+    yield from _logarithmic(search, goal, False)
     yield step("time_average")
+    yield from _logarithmic(search, goal, True)
+
+
+def _logarithmic(search: Search, goal: Eventually, sourced: bool) -> Iterator[Evidence]:
+    setting, subject = goal.setting, goal.bound.subject
+    shifted = sp.Add(*(term.value for term in terms_of(setting.model, subject) if not term.atoms))
+    if shifted != 0 and not is_constant(setting.model, subject):
+        if not sourced and is_affine(setting.model, subject):
+            yield step("shifted_bound", shift=shifted)
+        return
     side = sign(search, setting, subject)
-    if side and is_pointwise(subject) and positive(search, setting, side * subject):
-        for found in potentials(search, setting, ZERO, subject, side * sp.log(side * subject)):
-            yield step("time_average", log=found.share, lower=side == -1)
+    if side and is_pointwise(subject):
+        alive = setting.assuming(Relation(side * subject, ">"))
+        strict = positive(search, setting, side * subject)
+        level = side * sp.log(side * subject)
+        found = potentials(search, setting if strict else alive, ZERO, subject, level, sourced)
+        for potential in found if strict or side == 1 else ():
+            if search.holds(setting, potential.value, "<=", goal.bound.value):
+                yield step("time_average", log=potential.share, lower=side == -1, may_vanish=not strict)
 
 
 def _strong_law(search: Search, goal: Growth, found: Potential) -> Iterator[Evidence]:
@@ -235,7 +279,7 @@ def growth(search: Search, goal: Growth) -> Iterator[Evidence]:
         for scale in scalings(search, goal.setting, hint, goal.rate, goal.value):
             function = scale * hint
             yield from _strong_law(search, goal, Potential(function, None, _excess(search, goal, function)))
-    for found in potentials(search, goal.setting, goal.level, goal.rate, vanishing=True):
+    for found in potentials(search, goal.setting, goal.level, goal.rate, sourced=True):
         yield from _strong_law(search, goal, found)
 
 
@@ -257,11 +301,13 @@ def estimates(search: Search, setting: Setting, bound: Bound) -> Iterator[Expr]:
         gauges = [(V, p) for V, p in _gauges(search, setting, subject) if not V.has(Past)]
         levels = [(side * sp.log(V), ZERO, side * sp.Rational(p.numerator, p.denominator)) for V, p in dict.fromkeys(gauges)]
     for level, rate, scale in levels:
-        alive = setting.assuming(*(Relation(node.args[0], ">") for node in level.atoms(sp.log)))
+        bases = [node.args[0] for node in level.atoms(sp.log)]
+        alive = setting.assuming(*(Relation(base, ">") for base in bases if not positive(search, setting, base)))
         drift = generator(model, level) + rate
         if (best := supremum(search, alive, sp.factor_terms(simplified(model, drift)))) is not None:
             yield scale * best
-        yield from (scale * found.value for found in potentials(search, alive, level, rate) if found.value is not None)
+        for sourced in (False, True):
+            yield from (scale * found.value for found in potentials(search, alive, level, rate, sourced=sourced))
     if bound.kind == "average" and (signed := sign(search, setting, subject)) and is_pointwise(subject):
         yield from (found.value for found in potentials(search, setting, ZERO, subject, signed * sp.log(signed * subject)))
 
@@ -278,9 +324,12 @@ def _in_the_limit(search: Search, goal: Eventually) -> Iterator[Evidence]:
     if not totals or name.name != "_slack":
         return
     later = cut(setting.assuming(Relation(name, ">")), totals[0][0], totals[0][1] + name)
-    for value in islice(estimates(search, later, bound), 2):
-        limit = value.xreplace({name: ZERO})
-        if bound.op == "<":
-            yield step("sharper_bound", value=limit)
-        else:
-            yield step("vanishing_slack", name=name, facts=(), value=value)
+    function = next(_gauges(search, later, bound.subject))[0] if bound.kind == "exponent" else None
+    if function is None or function != bound.subject:
+        return
+    for guess in guesses(search, later, simplified(setting.model, generator(setting.model, sp.log(function)))):
+        limit = guess.xreplace({name: ZERO})
+        if guess.has(name) and search.holds(setting, limit, bound.op, bound.value):
+            steepness = sp.Add.make_args(multiply_out(derivative(guess, name).xreplace({name: ZERO})))
+            value = limit + name * sp.Add(*(size(search, setting, part) for part in steepness))
+            yield step("sharper_bound", value=limit) if bound.op == "<" else step("vanishing_slack", name=name, facts=(), value=value)

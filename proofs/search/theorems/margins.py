@@ -12,6 +12,7 @@ from itocheck.proofs.evidence import Evidence
 from itocheck.proofs.goals import Obligation
 from itocheck.proofs.search.theorems.extremes import guesses, positive, sign, sign_of_term, supremum
 from itocheck.proofs.search.theorems.prover import Search, step
+from itocheck.proofs.search.theorems.rational import factored
 from itocheck.proofs.search.theorems.terms import (
     Chart,
     Term,
@@ -20,7 +21,6 @@ from itocheck.proofs.search.theorems.terms import (
     is_affine,
     simplified,
     terms_of,
-    tidy_constant,
 )
 from itocheck.symbolic.nodes import Expr, Past, symbol
 from itocheck.symbolic.relations import Relation
@@ -60,6 +60,8 @@ def margins(search: Search, goal: Dominated) -> Iterator[Evidence]:
     if goal.large == 0 and search.lenient is None and search.violated(Obligation(setting, Relation(goal.small, "<="))):
         return
     terms = terms_of(model, -goal.small, chart)
+    if goal.large == 0 and _is_flat(search, goal, terms, chart):
+        return
     yield from _from_terms(search, goal, terms, chart)
     for relation in search.hints.steps:
         for bound in (relation.left, relation.right):
@@ -67,6 +69,20 @@ def margins(search: Search, goal: Dominated) -> Iterator[Evidence]:
                 yield from _from_terms(search, goal, claimed, chart) if claimed != terms else ()
     if goal.large == 0:
         yield from _single_rates(search, goal, terms, chart)
+
+
+def _is_flat(search: Search, goal: Dominated, terms: Sequence[Term], chart: Chart) -> bool:
+    """Whether, along the axis of a coordinate, the bound vanishes to a higher order than the reserve."""
+    model = goal.setting.model
+    if not all(is_affine(model, atom) for term in terms for atom, _ in term.atoms):
+        return False
+    for like in terms_of(model, goal.reserve, chart):
+        if len(like.atoms) == 1 and is_affine(model, axis := like.atoms[0][0]):
+            along = [term for term in terms if all(atom == axis for atom, _ in term.atoms)]
+            free = len(states_in(model, axis)) == 1 and sign(search, goal.setting, axis) is None
+            if free and all(term.degree > like.degree for term in along):
+                return True
+    return False
 
 
 def _from_terms(search: Search, goal: Dominated, terms: Sequence[Term], chart: Chart) -> Iterator[Evidence]:
@@ -107,6 +123,7 @@ def _single_rates(search: Search, goal: Dominated, terms: Sequence[Term], chart:
     setting, model = goal.setting, goal.setting.model
     small = simplified(model, goal.small)
     gauges = list(dict.fromkeys(_gauges(search, goal, chart)))
+    yield from _per_term(search, goal, terms, chart)
     for gauge in gauges if is_pointwise(goal.reserve) and not small.has(Past) else ():
         if len(states_in(model, (small, gauge))) <= 3:
 
@@ -116,14 +133,14 @@ def _single_rates(search: Search, goal: Dominated, terms: Sequence[Term], chart:
 
             if (best := supremum(search, setting, small / gauge, fits)) is not None:
                 yield step("margin", terms=((-best, gauge),))
-    yield from _per_term(search, goal, terms, chart)
     numeric = all(term.coefficient.is_number for term in terms)
     rates = [*SMALL_RATES] if numeric else _gaps(search, goal, terms, chart)
     for rate in rates:
         for gauge in gauges:
             if not search.violated(Obligation(setting, Relation(goal.small + rate * gauge, "<="))):
                 yield step("margin", terms=((rate, gauge),))
-    if not numeric and search.lenient is None and not small.has(sp.log):
+    hinted = search.hints.lyapunov is not None and not small.has(sp.log)
+    if hinted and not numeric and search.lenient is None:
         rate = fresh(goal, "k")
         wanted = [Relation(rate, ">"), Relation(goal.small + rate * gauges[0], "<=")]
         if found := search.constants(setting, [rate], wanted):
@@ -151,4 +168,4 @@ def _gaps(search: Search, goal: Dominated, terms: Sequence[Term], chart: Chart) 
     gaps = [c.relation.gap for c in goal.setting.given if c.relation.sense == ">" and is_constant(model, c)]
     gaps = [gap for gap in gaps if gap.is_Add][:3]
     resting = guesses(search, goal.setting, goal.small / goal.reserve) if len(states_in(model, goal.small)) == 1 else []
-    return [*(tidy_constant(-value) for value in resting[-1:]), *(gap / share for share in (1, 4) for gap in gaps)]
+    return [*(factored(-value) for value in resting[-1:]), *(gap / share for share in (1, 4) for gap in gaps)]

@@ -10,21 +10,22 @@ from itertools import islice, product
 import sympy as sp
 
 from itocheck.proofs.checker.theorems.goals import Along, Eventually, MeanCurve
-from itocheck.proofs.checker.theorems.settings import expressions_in, is_constant, is_pointwise, states_in
+from itocheck.proofs.checker.theorems.settings import expressions_in, is_constant, is_pointwise
 from itocheck.proofs.evidence import Evidence
 from itocheck.proofs.goals import Problem, Setting
 from itocheck.proofs.search.theorems.estimates import powers_to_try
 from itocheck.proofs.search.theorems.extremes import positive, sign, supremum
 from itocheck.proofs.search.theorems.potentials import potentials, scalings
 from itocheck.proofs.search.theorems.prover import Search, step
+from itocheck.proofs.search.theorems.rational import factored
 from itocheck.proofs.search.theorems.regions import natural_rates, relaxation
-from itocheck.proofs.search.theorems.terms import chart_of, present_part, simplified, terms_of, tidy_constant
+from itocheck.proofs.search.theorems.terms import chart_of, present_part, simplified, terms_of
 from itocheck.proofs.search.theorems.weights import solve_exactly
 from itocheck.proofs.statements import Moments
 from itocheck.symbolic.derivative import derivative
 from itocheck.symbolic.expansion import multiply_out, slope
 from itocheck.symbolic.generator import generator
-from itocheck.symbolic.nodes import Expr, Mean, Past, symbol, t
+from itocheck.symbolic.nodes import Call, Expr, Mean, Past, symbol, t
 from itocheck.symbolic.relations import MIRRORED
 
 ZERO, ONE = sp.S.Zero, sp.S.One
@@ -56,7 +57,7 @@ def moment_system(setting: Setting, subject: Expr) -> MomentSystem | None:
     own = terms_of(model, subject, chart)
     drift = {term.atoms: term.coefficient for term in terms_of(model, generator(model, subject), chart)}
     top = max(own, key=lambda term: term.degree)
-    rate = tidy_constant(drift.get(top.atoms, ZERO) / top.coefficient)
+    rate = factored(drift.get(top.atoms, ZERO) / top.coefficient)
     source = simplified(model, generator(model, subject) - rate * subject, chart)
     if is_constant(model, source):
         return MomentSystem((subject,), sp.Matrix([[rate, source]]), (ONE, ZERO))
@@ -87,7 +88,7 @@ def _relaxing(start: Expr, rate: Expr, source: Expr) -> Expr:
     for term in sp.Add.make_args(multiply_out(source)):
         waves = [factor for factor in sp.Mul.make_args(term) if isinstance(factor, sp.exp) and factor.has(t)]
         speed = sp.Add(*(slope(wave.args[0], t) for wave in waves))
-        polynomial, gap = term / sp.Mul(*waves), tidy_constant(sp.expand(speed - rate))
+        polynomial, gap = term / sp.Mul(*waves), factored(sp.expand(speed - rate))
         if gap == 0:
             particular += sp.integrate(polynomial, t) * sp.exp(rate * t)
         while gap != 0 and polynomial != 0:
@@ -166,17 +167,25 @@ def moments(search: Search, goal: Along) -> Iterator[Evidence]:
     yield from map(proposal, islice(product(*options), 4))
 
 
+def _tangent(setting: Setting, function: Expr, level: Expr) -> list[Expr]:
+    """The slope of -L[V] as a function of V = c x^n, where V is at this level."""
+    model, terms = setting.model, terms_of(setting.model, function)
+    if len(terms) != 1 or len(terms[0].atoms) != 1 or (state := terms[0].atoms[0][0]) not in model.states:
+        return []
+    drift = generator(model, function)
+    if not is_pointwise(drift) or drift.has(Call):
+        return []
+    root = sp.powdenest(factored(level / terms[0].coefficient) ** sp.Rational(1, terms[0].degree), force=True)
+    ratio = factored(-derivative(drift, state) / derivative(function, state))
+    return [factored(ratio.xreplace({state: root.replace(sp.Abs, lambda inner: inner)}))]
+
+
 def _rates(search: Search, goal: MeanCurve, function: Expr, curve: Expr) -> list[Expr]:
     setting, model = goal.setting, goal.setting.model
     speeds = [slope(node.args[0], t) for node in sorted(curve.atoms(sp.exp), key=sp.default_sort_key) if node.has(t)]
-    rates = [tidy_constant(-speed) for speed in speeds if speed is not None] or [ZERO]
+    rates = [factored(-speed) for speed in speeds if speed is not None] or [ZERO]
     rates += natural_rates(search, setting, function)
-    state = next(iter(states_in(model, function)), None)
-    if state is not None and (along := slope(function, state)) and is_pointwise(drift := generator(model, function)):
-        # The tangent to L[V], as a function of V, at the bound's own level.
-        level = curve.xreplace({node: ZERO for node in curve.atoms(sp.exp) if node.has(t)})
-        at = (level - function.xreplace({state: ZERO})) / along
-        rates.append(-derivative(drift, state).xreplace({state: at}) / along)
+    rates += _tangent(setting, function, curve.xreplace({node: ZERO for node in curve.atoms(sp.exp) if node.has(t)}))
     return [rate for rate in dict.fromkeys([*rates, ZERO]) if is_constant(model, rate)]
 
 
@@ -189,7 +198,7 @@ def mean_curve(search: Search, goal: MeanCurve) -> Iterator[Evidence]:
         if hint is not None and side == 1 and not is_constant(model, hint):
             leading = {term.atoms: term.coefficient for term in terms_of(model, hint)}
             scales = [term.coefficient / leading[term.atoms] for term in terms_of(model, subject) if term.atoms in leading]
-            start = tidy_constant(curve.xreplace({t: 0}) / at_the_start(goal.problem, hint)) if is_pointwise(hint) else ONE
+            start = factored(curve.xreplace({t: 0}) / at_the_start(goal.problem, hint)) if is_pointwise(hint) else ONE
             functions += [scale * hint for scale in (ONE, *scales[-2:], start) if is_constant(model, scale)]
         for function in dict.fromkeys(functions):
             for rate in _rates(search, goal, function, curve):
@@ -211,8 +220,6 @@ def mean_curve(search: Search, goal: MeanCurve) -> Iterator[Evidence]:
 def mean_bounds(search: Search, goal: Eventually) -> Iterator[Evidence]:
     setting, model, bound, hint = goal.setting, goal.setting.model, goal.bound, search.hints.lyapunov
     subject, value = bound.subject, bound.value
-    if value.is_infinite:
-        return
     offered = [] if hint is None or is_constant(model, hint) else [hint]
     if bound.kind == "exponent":
         yield from _mean_exponents(search, goal, offered)
@@ -229,8 +236,8 @@ def mean_bounds(search: Search, goal: Eventually) -> Iterator[Evidence]:
         return
     for function in dict.fromkeys([subject - value, *(V - value for V in offered)]):
         fit = None if function.has(Past) else relaxation(search, setting, function)
-        rates = [*(fit[:1] if fit else ()), *natural_rates(search, setting, function)]
-        for rate in dict.fromkeys(rate for rate in rates if positive(search, setting, rate)):
+        rates = [*(fit[:1] if fit else ()), *natural_rates(search, setting, function), *_tangent(setting, function + value, value)]
+        for rate in dict.fromkeys(k for k in rates if is_constant(model, k) and positive(search, setting, k)):
             yield step("mean_limit", V=function, rate=rate)
     if bound.kind == "average":
         for function in (*offered, subject):

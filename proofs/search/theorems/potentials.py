@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, islice
 
 import sympy as sp
 
@@ -12,14 +12,17 @@ from itocheck.proofs.checker.theorems.goals import Eventually
 from itocheck.proofs.checker.theorems.memory import window
 from itocheck.proofs.checker.theorems.settings import degree_of, states_in
 from itocheck.proofs.goals import Setting
-from itocheck.proofs.search.theorems.extremes import interval, positive, sign
+from itocheck.proofs.search.theorems.extremes import interval, positive, sign, sign_of_term, supremum
 from itocheck.proofs.search.theorems.prover import Search
+from itocheck.proofs.search.theorems.rational import factored
 from itocheck.proofs.search.theorems.terms import (
     chart_of,
+    in_order,
+    is_affine,
     over_the_lag,
     reach,
     terms_of,
-    tidy_constant,
+    total,
 )
 from itocheck.proofs.search.theorems.weights import Program, by_monomial, never_positive, solutions
 from itocheck.proofs.statements import Bound
@@ -54,74 +57,112 @@ def _memories(setting: Setting, drifts: list[Expr]) -> list[Expr]:
     return [term for term in found if term != 0]
 
 
-def _dying(search: Search, setting: Setting, states: tuple[Symbol, ...]) -> list[Symbol]:
-    signed = [x for x in states if interval(search, setting, x)[0] == 0]
+def dying_states(search: Search, setting: Setting, states: Iterable[Symbol]) -> list[Symbol]:
+    """The states with no constant inflow that can be shown to tend to zero."""
     model = setting.model
-    absorbed = [x for x in signed if not any(not term.atoms for term in terms_of(model, generator(model, x)))]
-    return [x for x in absorbed if search.settle(Eventually(setting, Bound("limit", x, False, "<=", ZERO)))]
+    signed = [x for x in in_order(model, states) if interval(search, setting, x)[0] == 0]
+    absorbed = [x for x in signed if all(term.atoms for term in terms_of(model, generator(model, x)))]
+    centre, search.centre = search.centre, {}
+    try:
+        return [x for x in absorbed if search.settle(Eventually(setting, Bound("limit", x, False, "<=", ZERO)))]
+    finally:
+        search.centre = centre
+
+
+def _mean_ceilings(search: Search, setting: Setting, states: Iterable[Symbol]) -> list[Expr]:
+    """Quantities c - x whose time average is in the end not negative, by the logarithm of x."""
+    found = []
+    for state in states:
+        for potential in islice(potentials(search, setting, ZERO, state, sp.log(state)), int(positive(search, setting, state))):
+            found += [potential.value - state] if sign(search, setting, potential.value) == 1 else []
+    return found
 
 
 def potentials(
-    search: Search, setting: Setting, level: Expr, rate: Expr, logarithm: Expr = ZERO, vanishing: bool = False
+    search: Search, setting: Setting, level: Expr, rate: Expr, logarithm: Expr = ZERO, sourced: bool = False
 ) -> Iterator[Potential]:
     """W is the level, a positive multiple of `logarithm`, and a polynomial of low degree.
 
-    With `vanishing`, the terms in states that tend to zero are left over as a source.
+    If `sourced`, what vanishes on average is left over: terms in states that tend to zero, and the
+    excess of another state over a bound on its own average.
     """
     model = setting.model
     states = reach(model, states_in(model, (level, rate, logarithm)))
-    dying = _dying(search, setting, states) if vanishing and len(states) > 1 else []
-    if vanishing and not dying:
+    others = [x for x in states if not (level + logarithm).has(x)]
+    dying = dying_states(search, setting, others if logarithm != 0 or (level.has(sp.log) and not (-level).is_Function) else states) if sourced else []
+    ceilings = _mean_ceilings(search, setting, [x for x in others if x not in dying]) if sourced and level != 0 else []
+    if sourced and not (dying or ceilings):
         return
     quadratic = any(term.degree > 1 for term in terms_of(model, rate)) and len(states) <= 4
     products = [a * b for a, b in combinations_with_replacement(states, 2)] if quadratic else []
-    logs = [-sp.log(x) for x in states if len(states) > 1 and not (level + logarithm).has(x) and positive(search, setting, x)]
-    logs = [log for log in logs if all(term.monomial.is_polynomial(*states) for term in terms_of(model, generator(model, log)))]
-    for parts in ([*states], [*states, *logs], [*states, *products]):
-        if parts == [*states] or len(parts) > len(states):
-            parts = parts + _memories(setting, [generator(model, part) for part in (level, logarithm, *parts)] + [rate])
-            yield from _solved(search, setting, level, rate, logarithm, parts, dying)
+    logs = [-sp.log(x) for x in others if positive(search, setting, x)]
+    logs = [log for log in logs if all(x.monomial.is_polynomial(*states) for x in terms_of(model, generator(model, log)))]
+    seen = set()
+    for more in dict.fromkeys([(), tuple(logs), tuple(products)]):
+        parts = [*([logarithm] if logarithm != 0 else []), *states, *more]
+        parts += _memories(setting, [*(generator(model, part) for part in (level, *parts)), rate])
+        for found in _solved(search, setting, level, rate, parts, logarithm != 0, dying, ceilings):
+            if found not in seen:
+                seen.add(found)
+                yield found
+
+
+def _facts(search: Search, setting: Setting, fixed: Sequence[Expr]) -> list[Expr]:
+    """Quantities that are never negative: affine faces, and the room under each bounded nonlinear term."""
+    model = setting.model
+    faces = [face.relation for face in model.domain if degree_of(model, face) == 1 and face.relation.gap.is_Add]
+    found = [face.gap for face in faces if face.sense in (">", ">=")]
+    for term in dict.fromkeys(term for column in fixed for term in terms_of(model, column)):
+        nonlinear = term.atoms and not is_affine(model, term.monomial) and not isinstance(term.monomial, Past)
+        if nonlinear and sign_of_term(search, setting, term) == 1 and len(states_in(model, term.monomial)) == 1:
+            top = supremum(search, setting, term.monomial)
+            found += [] if top is None else [top - term.monomial]
+    return found
 
 
 def _solved(
-    search: Search, setting: Setting, level: Expr, rate: Expr, logarithm: Expr, parts: list[Expr], dying: list[Symbol]
+    search: Search,
+    setting: Setting,
+    level: Expr,
+    rate: Expr,
+    parts: Sequence[Expr],
+    shared: bool,
+    dying: Sequence[Symbol],
+    ceilings: Sequence[Expr],
 ) -> Iterator[Potential]:
+    """If `shared`, the first part is the logarithm that joins the level."""
     model = setting.model
-    parts = [logarithm, *parts] if logarithm != 0 else parts
-    faces = [face.relation for face in model.domain if degree_of(model, face) == 1 and face.relation.gap.is_Add]
-    faces = [face for face in faces if face.sense in (">", ">=")]
-    columns = [*(generator(model, part) for part in parts), *(face.gap for face in faces), generator(model, level) + rate]
-    rows = by_monomial(setting, columns)
-    constant = next((row for monomial, row in rows.items() if not monomial.atoms), [ZERO] * len(columns))
+    drifts, own = [generator(model, part) for part in parts], generator(model, level) + rate
+    facts = [*_facts(search, setting, [own, *drifts[: 2 if len(model.states) == 1 else int(shared)]]), *ceilings]
+    rows = by_monomial(setting, [*drifts, *facts, own])
+    constant = next((row for monomial, row in rows.items() if not monomial.atoms), [ZERO] * (len(parts) + len(facts) + 1))
     program = Program(constant)
     for monomial, row in rows.items():
         if monomial.atoms and not states_in(model, monomial.monomial) & set(dying):
             never_positive(search, setting, program, monomial, row)
-    for index, part in enumerate([*parts, *faces]):
+    for index, part in enumerate([*parts, *facts]):
         if index >= len(parts) or part.has(sp.log):
             program.at_least(index, 0)
-    for bounded_below in (True, False):
+    signed = [i for i, part in enumerate(parts) if not part.has(sp.log, t) and sign(search, setting, part) == 1]
+    for kept in dict.fromkeys([tuple(signed), ()]):
         trial = Program(program.cost, list(program.at_most), program.equal)
-        signed = [i for i, part in enumerate(parts) if bounded_below and not part.has(sp.log, t) and sign(search, setting, part) == 1]
-        if bounded_below and not signed:
-            continue
-        for index in signed:
+        for index in kept:
             trial.at_least(index, 0)
         for weights in solutions(search, setting, trial):
-            share = weights[0] if logarithm != 0 else ZERO
-            if logarithm != 0 and share == 0:
-                continue
+            share = weights[0] if shared else ZERO
             extra = sp.Add(*(weight * part for weight, part in zip(weights, parts, strict=False)))
-            value = tidy_constant(sp.Add(*(w * entry for w, entry in zip([*weights, ONE], constant, strict=True))))
-            loose = [term for term in terms_of(model, generator(model, level + extra) + rate) if states_in(model, term.monomial) & set(dying)]
-            source = sp.Add(*(term.value for term in loose))
-            yield Potential(level + extra, value, _excess(search, setting, share * logarithm - extra), source, share)
+            value = factored(sp.Add(*(w * entry for w, entry in zip([*weights, ONE], constant, strict=True))))
+            terms = terms_of(model, generator(model, extra) + own)
+            source = total(term for term in terms if states_in(model, term.monomial) & set(dying))
+            source -= sp.Add(*(weight * fact for weight, fact in zip(weights[::-1], ceilings[::-1], strict=False)))
+            if share != 0 or not shared:
+                yield Potential(level + extra, value, _excess(search, setting, share * parts[0] - extra), source, share)
 
 
 def _excess(search: Search, setting: Setting, gap: Expr) -> Expr:
     """Something above the gap that may be o(t): its positive terms, with log u <= u."""
     kept = []
-    for term in sp.Add.make_args(sp.expand(gap, deep=False, log=False)):
+    for term in sp.Add.make_args(gap):
         term = term.xreplace({node: node.args[0] for node in term.atoms(sp.log)})
         kept += [] if sign(search, setting, term) == -1 else [term]
     return sp.Add(*kept)
@@ -133,5 +174,5 @@ def scalings(search: Search, setting: Setting, function: Expr, rate: Expr, value
     chart = chart_of(model, rate)
     drift = {term.atoms: term.coefficient for term in terms_of(model, generator(model, function), chart)}
     wanted = terms_of(model, value - rate, chart)
-    ratios = [tidy_constant(term.coefficient / drift[term.atoms]) for term in wanted if term.atoms in drift]
+    ratios = [factored(term.coefficient / drift[term.atoms]) for term in wanted if term.atoms in drift]
     return list(dict.fromkeys([*ratios, ONE]))[:5]

@@ -6,6 +6,8 @@ from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
+from sympy.polys.polyerrors import BasePolynomialError
+
 from itocheck.proofs.budget import Budget
 from itocheck.proofs.checker.core import premises_of
 from itocheck.proofs.checker.theorems.settings import is_constant, must
@@ -13,7 +15,7 @@ from itocheck.proofs.evidence import Evidence, Goal, Premise, Rejected
 from itocheck.proofs.goals import Hints, Obligation, Setting
 from itocheck.proofs.search import pointwise
 from itocheck.proofs.search.witness import violates
-from itocheck.symbolic.errors import InputError, Unsupported
+from itocheck.symbolic.errors import Unsupported
 from itocheck.symbolic.nodes import Expr, Symbol
 from itocheck.symbolic.relations import Relation
 from itocheck.symbolic.signs import truth
@@ -23,6 +25,8 @@ Strategy = Callable[["Search", Any], Iterator[Evidence]]
 
 # The rules whose conditions on the parameters are thresholds, which a lenient search may assume.
 THRESHOLDS = frozenset({"halanay", "margin", "quadratic_margin", "sharper_bound", "stationary_moments"})
+# A guess may be beyond a method, or undefined, which SymPy reports in these ways.
+REFUSALS = (Rejected, Unsupported, ValueError, ArithmeticError, NotImplementedError, BasePolynomialError)
 ASSUMED = "assumed"
 SECONDS_FOR_A_PROBE, SECONDS_FOR_CONSTANTS, SECONDS_FOR_A_PREMISE = 1.5, 4.0, 8.0
 
@@ -116,7 +120,8 @@ class Search:
                     break
                 if evidence := self.apply(goal, proposal):
                     return evidence
-        except (Rejected, Unsupported, InputError):
+        except REFUSALS as _e:
+            if __import__("os").environ.get("THDEBUG"): __import__("traceback").print_exc(limit=-3)
             pass
         return None
 
@@ -153,16 +158,22 @@ class Search:
             return None
         return step(ASSUMED, relation=goal.relation)
 
-    def only_the_rest_failed(self) -> bool:
-        """Whether the latest step had every premise but its last, which is what follows from it."""
-        return self.latest is not None and all(status == "proved" for status in self.latest.statuses[:-1])
+    def only_the_rest_failed(self, goal: Goal) -> bool:
+        """Whether the latest step got as far as its last premise, and that is what is left of the goal."""
+        if self.latest is None or not isinstance(self.latest.premises[-1].goal, type(goal)):
+            return False
+        return all(status == "proved" for status in self.latest.statuses[:-1])
 
-    def thresholds(self, goal: Goal, accept: Callable[[Obligation], bool]) -> tuple[Evidence, list[Relation]] | None:
-        """The outline of a proof of the goal, and the thresholds that it takes on trust."""
-        outline = Search(self.strategies, self.budget, self.hints, self.centre, accept, self.known).settle(goal)
-        if outline is None:
-            return None
-        return outline, list(dict.fromkeys(node.data["relation"] for node in outline.walk() if node.rule == ASSUMED))
+    def outline(self, goal: Goal, accept: Callable[[Obligation], bool]) -> Search | None:
+        """A lenient search that has settled the goal."""
+        lenient = Search(self.strategies, self.budget, self.hints, self.centre, accept, self.known)
+        return lenient if lenient.settle(goal) else None
+
+    def assumed(self, goal: Goal) -> list[Relation]:
+        """The thresholds that the outline for this goal takes on trust."""
+        outline = self.settle(goal)
+        nodes = outline.walk() if outline else ()
+        return list(dict.fromkeys(node.data["relation"] for node in nodes if node.rule == ASSUMED))
 
 
 def key_of(goal: Goal) -> Hashable:

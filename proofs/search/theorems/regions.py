@@ -22,10 +22,11 @@ from itocheck.proofs.checker.theorems.settings import (
 from itocheck.proofs.evidence import Evidence
 from itocheck.proofs.goals import Problem, Setting
 from itocheck.proofs.search.theorems.extremes import bounds_on, positive, sign, supremum
-from itocheck.proofs.search.theorems.families import growth_functions, heights
+from itocheck.proofs.search.theorems.families import growth_functions, heights, lyapunov_form
 from itocheck.proofs.search.theorems.prover import Search, step
-from itocheck.proofs.search.theorems.terms import in_order, reach, simplified, terms_of, tidy_constant
-from itocheck.proofs.search.theorems.weights import Program, by_monomial, never_positive, solutions
+from itocheck.proofs.search.theorems.rational import factored
+from itocheck.proofs.search.theorems.terms import in_order, reach, simplified, terms_of
+from itocheck.proofs.search.theorems.weights import Program, by_monomial, cancelling, never_positive
 from itocheck.symbolic.generator import generator
 from itocheck.symbolic.nodes import Expr, Past, Symbol, t
 from itocheck.symbolic.relations import Condition, Relation
@@ -131,7 +132,7 @@ def lasting(search: Search, goal: Lasting) -> Iterator[Evidence]:
         for variant in variants:
             for function in functions:
                 yield step("khasminskii", V=function, states=block, **variant)
-                if search.only_the_rest_failed():
+                if search.only_the_rest_failed(goal):
                     return
 
 
@@ -152,8 +153,9 @@ def moderate(search: Search, goal: Moderate) -> Iterator[Evidence]:
     for block in blocks:
         for function in growth_functions(search, setting, block):
             yield step("linear_growth", V=function + poles, power=1 if goal.uniform else max(degree, 1))
-            if search.only_the_rest_failed() and not goal.uniform:
-                break
+    if goal.uniform and len(block := reach(model, read)) > 1:
+        form = lyapunov_form(model, block, dict.fromkeys(model.states, sp.S.Zero))
+        yield from () if form is None else (step("linear_growth", V=side * form) for side in (1, -1))
     if goal.uniform and degree > 1:
         for block in blocks:
             linear = heights(search, setting, block)
@@ -192,7 +194,7 @@ def _quiet_total(search: Search, setting: Setting, states: Sequence[Symbol], fir
     for monomial, row in by_monomial(setting, [*(generator(model, x) for x in states), sp.S.Zero]).items():
         if monomial.atoms and (monomial.degree > 1 or monomial.monomial != first) and len(states) > 1:
             never_positive(search, setting, program, monomial, row)
-    weights = next(solutions(search, setting, program), None)
+    weights = next(cancelling(search, setting, program), None)
     return None if weights is None else sp.Add(*(w * x for w, x in zip(weights, states, strict=True)))
 
 
@@ -201,7 +203,7 @@ def natural_rates(search: Search, setting: Setting, function: Expr) -> list[Expr
     model = setting.model
     drift = {term.atoms: term.coefficient for term in terms_of(model, generator(model, function))}
     terms = sorted(terms_of(model, function), key=lambda term: -term.degree)
-    rates = list(dict.fromkeys(tidy_constant(-drift[x.atoms] / x.coefficient) for x in terms if x.atoms in drift and x.atoms))
+    rates = list(dict.fromkeys(factored(-drift[x.atoms] / x.coefficient) for x in terms if x.atoms in drift and x.atoms))
     return rates[:4] + ([sp.Min(*rates)] if 1 < len(rates) <= 4 and not all(k.is_number for k in rates) else [])
 
 
@@ -211,9 +213,9 @@ def relaxation(search: Search, setting: Setting, function: Expr) -> tuple[Expr, 
     drift = generator(model, function)
     for rate in natural_rates(search, setting, function):
         # Where V grows when it is small, the tangent at its rest level has the opposite slope.
-        rate = rate if positive(search, setting, rate) else -rate if len(states_in(model, function)) == 1 else None
-        if rate is not None and positive(search, setting, rate):
+        rate = rate if positive(search, setting, rate) else -rate
+        if positive(search, setting, rate):
             source = supremum(search, setting, simplified(model, drift + rate * function))
             if source is not None:
-                return rate, tidy_constant(source / rate)
+                return rate, factored(source / rate)
     return None

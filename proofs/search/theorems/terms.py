@@ -9,6 +9,7 @@ from functools import lru_cache
 import sympy as sp
 
 from itocheck.proofs.checker.theorems.settings import at_values, is_constant, states_in
+from itocheck.proofs.search.theorems.rational import factored
 from itocheck.symbolic.expansion import slope
 from itocheck.symbolic.model import Model
 from itocheck.symbolic.nodes import Expr, Int, Past, Symbol, symbol, t
@@ -42,19 +43,6 @@ class Term:
 
 def centred(centre: Mapping[Symbol, Expr], states: Iterable[Symbol] | None = None) -> Chart:
     return tuple((x, x - centre[x]) for x in (centre if states is None else states) if centre.get(x, 0) != 0)
-
-
-def tidy_constant(constant: Expr) -> Expr:
-    """Zero if it is zero, and otherwise short."""
-    if not constant.is_Add and not constant.has(sp.Add):
-        return constant
-    atoms = {node: sp.Dummy() for node in constant.atoms(Int, sp.Function)}
-    plain = constant.xreplace(atoms)
-    if sp.count_ops(plain) > 400:
-        return constant
-    factored = sp.factor(plain)
-    shorter = factored if sp.count_ops(factored) <= sp.count_ops(plain) + 2 else plain
-    return shorter.xreplace({name: node for node, name in atoms.items()})
 
 
 @lru_cache(maxsize=1 << 11)
@@ -94,7 +82,11 @@ def terms_of(model: Model, expression: Expr, chart: Chart = ()) -> tuple[Term, .
         sums.setdefault(sp.Mul(*varying), []).append(sp.Mul(*fixed))
     found = []
     for monomial in sorted(sums, key=sp.default_sort_key):
-        if (coefficient := tidy_constant(sp.Add(*sums[monomial]))) != 0:
+        coefficient = sp.Add(*sums[monomial])
+        # Sums of plain products cancel by themselves, and fractions do not.
+        if coefficient.is_Add and any(power.base.is_Add for power in coefficient.atoms(sp.Pow)):
+            coefficient = factored(coefficient)
+        if coefficient != 0:
             found.append(Term(coefficient, tuple((restored(atom), n) for atom, n in _atoms(monomial))))
     return tuple(found)
 

@@ -11,7 +11,8 @@ import sympy as sp
 from itocheck.proofs.goals import Setting
 from itocheck.proofs.search.theorems.extremes import sign, typical
 from itocheck.proofs.search.theorems.prover import Search
-from itocheck.proofs.search.theorems.terms import Chart, Term, terms_of, tidy_constant
+from itocheck.proofs.search.theorems.rational import factored
+from itocheck.proofs.search.theorems.terms import Chart, Term, terms_of
 from itocheck.symbolic.nodes import Expr, Int
 
 Row = list[Expr]
@@ -55,6 +56,19 @@ def solutions(search: Search, setting: Setting, program: Program) -> Iterator[li
             yield weights
 
 
+def cancelling(search: Search, setting: Setting, program: Program) -> Iterator[list[Expr]]:
+    """First the weights that cancel each term of mixed sign, since they suit all parameter values."""
+    value = typical(search, setting)[0]
+    mixed = [row for row in program.at_most if min(map(value, row[:-1])) < 0 < max(map(value, row[:-1]))]
+    # Two positive terms cannot cancel, and do least harm when they are equal.
+    pairs = [row for row in program.at_most if sum(value(x) > 0 for x in row[:-1]) == sum(x != 0 for x in row) == 2]
+    evened = [[-x if i == min(j for j, y in enumerate(row) if y != 0) else x for i, x in enumerate(row)] for row in pairs]
+    if mixed or pairs:
+        others = [row for row in program.at_most if row not in pairs]
+        yield from solutions(search, setting, Program(program.cost, others, program.equal + mixed + evened))
+    yield from solutions(search, setting, program)
+
+
 def _vertex(program: Program, value: Callable[[Expr], float]) -> list[Expr] | None:
     from scipy.optimize import linprog
 
@@ -96,4 +110,4 @@ def solve_exactly(matrix: sp.Matrix, right: sp.Matrix, cleared: bool = False) ->
         return None
     solution = square.lu_solve(column)
     back = {name: node for node, name in names.items()}
-    return [tidy_constant(entry).xreplace(back) for entry in (solution * determinant if cleared else solution).to_Matrix()]
+    return [factored(entry).xreplace(back) for entry in (solution * determinant if cleared else solution).to_Matrix()]
