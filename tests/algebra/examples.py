@@ -17,6 +17,12 @@ WANDUKU = (
     "+ (b*k*(4 + c) + b*k^2*(2 + c) + s^2*k^2*(4*c + 10))*T)"
 )
 
+NEURONS = (
+    "a b e d A B E D k l c g : k, l > 0; A, B, E, D >= 0; A^2 == a^2; B^2 == b^2; E^2 == e^2; D^2 == d^2;"
+    "u^2 <= k^2*x^2; v^2 <= l^2*y^2; 2*c > A*k + A*k + B*l + E*k; 2*g > 2*D*l + B*l + E*k; x^2 + y^2 > 0 |- "
+    "x*(a*u + b*v) + y*(e*u + d*v) < c*x^2 + g*y^2"
+)
+
 EXAMPLES = {
     "signs": ("x > 0; y >= 0 |- x^3 + x*y + z^2 > 0", "x > 0", "x >= 0"),
     "derived signs": ("0 < S < K; K*x > 0 |- x > 0", "K*x > 0", "K*x >= 0"),
@@ -57,6 +63,20 @@ EXAMPLES = {
     "minimum": ("m <= a; m <= b; (m - a)*(m - b) == 0; a, b > 0 |- m > 0", "a, b > 0", "a > 0"),
     "multiplier": ("x, y > 0; x^2 < y^2 |- x < y", "x, y > 0", "x > 0"),
     "cleared denominator": ("a > b; (a - b)*(x - y) > 0 |- x > y", "a > b;", "a != b;"),
+    "vanishing square": ("(x - p)^2 + (y - q)^2 == 0 |- x == p", "+ (y", "- (y"),
+    "power of a fact": ("(x - y)^3 > 0; (y - z)^2 <= 0 |- x > z", "^3", "^4"),
+    "contraposition": ("m >= b; m >= -b; a^2 < b^2 + a*s^2/2 |- 2*a <= 2*m + s^2", "m + s^2", "m + s^2/2"),
+    "vanishing factor": (
+        "p, q >= 0; q*(p*q - x^2) >= 0; p*(p*q - x^2) >= 0; 4*x^2 <= (p + q)^2 |- x^2 <= p*q",
+        "4*x^2 <= (p + q)^2",
+        "",
+    ),
+    "fact times a square": (
+        "0 < S < 1; 0 < I < 1 |- (1 - S)*(x - 2*y)^2 + (1 - I)*(x + z)^2 + S*I*z^2 >= 0",
+        "I < 1",
+        "I < 2",
+    ),
+    "thin cone": ("a, b > 0 |- (x - a*y)^2 + (y - b*z)^2 >= 0", ">= 0", ">= z^2*a^2*b^2/(10^12)"),
     "three means": ("x, y, z >= 0 |- x^3 + y^3 + z^3 >= 3*x*y*z", "x, y, z", "x, y"),
     "motzkin": ("|- x^4*y^2 + x^2*y^4 + z^6 >= 3*x^2*y^2*z^2", "3*x", "3.01*x"),
     "quartic young": ("|- 4*x^3*y <= 3*x^4 + y^4", "3*x^4", "2.99*x^4"),
@@ -87,6 +107,7 @@ EXAMPLES = {
         "K^2 + b <= 2*mu",
     ),
     "unrelated conflict": ("a > b + 1; b > a; x > y |- x > 2*y", "b + 1", "b - 1"),
+    "neural network": (NEURONS, "2*c > A*k", "3*c > A*k"),
     "delayed SIRS": (KOUYATE, "+ k*(b + k^3", "+ k*(b/2 + k^3"),
     "delayed SEIRS": (WANDUKU, "+ 2*mu)*(S - k)^2", "+ mu)*(S - k)^2"),
 }

@@ -47,35 +47,59 @@ CERTIFICATES = [
     (SIGNS, "x < 0; x*y > 0 |- y < 0", ["x < 0; x*y >= 0 |- y < 0", "x != 0; x*y > 0 |- y > 0"]),
     (SIGNS, "x > 0; x + y^2 <= 0 |- z > 1", ["x >= 0; x + y^2 <= 0 |- z > 1"]),
     (SIGNS, "x^2 <= 0 |- x*y == 0", ["x^3 <= 0 |- x*y == 0"]),
-    (SQUARE, "|- x^2 + y^2 >= 2*x*y", ["|- x^2 + y^2 > 2*x*y", "|- x^2 + y^2 != 2*x*y", "|- x^2 + y^2 == 2*x*y"]),
+    (
+        SQUARE,
+        "|- x^2 + y^2 >= 2*x*y",
+        ["|- x^2 + y^2 > 2*x*y", "|- x^2 + y^2 != 2*x*y", "|- x^2 + y^2 == 2*x*y"],
+    ),
     (FIRST_FACT, "x > y |- x > y", ["x >= y |- x > y", "x != y |- x > y", "x == y |- x > y"]),
     (FIRST_FACT, "z > 0; z*x > z*y |- x > y", ["z != 0; z*x > z*y |- x > y", "z >= 0; z*x >= z*y |- x >= y"]),
     (EQUATION, "x == y |- x == y", ["x >= y |- x == y", "x != y |- x == y"]),
     (combination((1, 1, (0, 0))), "x != y |- (x - y)^2 > 0", ["x >= y |- (x - y)^2 > 0"]),
-    (combination((z, 1, (0,))), "x > y; z >= 0 |- x*z >= y*z", ["x > y |- x*z >= y*z", "x > y; z >= 0 |- x*z > y*z"]),
+    (
+        combination((z, 1, (0,))),
+        "x > y; z >= 0 |- x*z >= y*z",
+        ["x > y |- x*z >= y*z", "x > y; z >= 0 |- x*z > y*z"],
+    ),
     (
         combination((1, 1, (0,)), lemmas=((x - y, ">="),), parts=(SIGNS,)),
         "x >= 0; y <= 0 |- x >= y",
         ["x >= 0; y >= 0 |- x >= y"],
     ),
-    (means((x**3, 1), (y**3, 1), (1, 1)), "x, y >= 0 |- x^3 + y^3 + 1 >= 3*x*y", [
-        "x >= 0 |- x^3 + y^3 + 1 >= 3*x*y",
-        "x, y >= 0 |- x^3 + y^3 + 1 > 3*x*y",
-        "x, y >= 0 |- x^3 + y^3 + 1 >= 3.01*x*y",
-    ]),
+    (
+        means((x**3, 1), (y**3, 1), (1, 1)),
+        "x, y >= 0 |- x^3 + y^3 + 1 >= 3*x*y",
+        [
+            "x >= 0 |- x^3 + y^3 + 1 >= 3*x*y",
+            "x, y >= 0 |- x^3 + y^3 + 1 > 3*x*y",
+            "x, y >= 0 |- x^3 + y^3 + 1 >= 3.01*x*y",
+        ],
+    ),
     (cases((1, ">"), (-1, ">=")), "x*y > 0 |- x^3*y > 0", ["x*y >= 0 |- x^3*y > 0"]),
     (cases((1, ">"), (-1, ">")), "x != 0 |- x^2 > 0", ["|- x^2 > 0"]),
-    (Evidence("selection", {"keep": (1,)}, (FIRST_FACT,)), "x > z; x > y |- x > y", ["x > y; x > z |- x > z + 1"]),
+    (
+        Evidence("selection", {"keep": (1,)}, (FIRST_FACT,)),
+        "x > z; x > y |- x > y",
+        ["x > y; x > z |- x > z + 1"],
+    ),
     (
         Evidence("polynomial_lemma", {"lemmas": ((x - y, ">"),)}, (FIRST_FACT, combination((1, 1, (1,))))),
         "x > y + 1 |- x > y",
         ["x > y - 1 |- x > y"],
     ),
     (substitution(x + y, 1, SIGNS, SIGNS, SIGNS), "x > y; y > 0 |- x^2 > y^2", ["x > y |- x^2 > y^2"]),
-    (substitution(z * x, 1, SIGNS, SIGNS, SIGNS), "z > 0 |- x^2 >= 0", ["z == 0 |- x == 0", "z < 0; x > 0 |- x < 0"]),
-    (substitution(1, y, SIGNS, EQUATION, SIGNS), "x*y == 1; y > 0 |- x*y < 2", ["x*y >= 1; y > 0 |- x*y < 2"]),
+    (
+        substitution(z * x, 1, SIGNS, SIGNS, SIGNS),
+        "z > 0 |- x^2 >= 0",
+        ["z == 0 |- x == 0", "z < 0; x > 0 |- x < 0"],
+    ),
+    (
+        substitution(1, y, SIGNS, EQUATION, SIGNS),
+        "x*y == 1; y > 0 |- x*y < 2",
+        ["x*y >= 1; y > 0 |- x*y < 2"],
+    ),
     (Evidence("z3"), "x^2 + y^2 < 1 |- x*y < 1/2", ["x^2 + y^2 <= 1 |- x*y < 1/2"]),
-]  # fmt: skip
+]
 
 
 @pytest.mark.parametrize(("evidence", "true", "false"), CERTIFICATES, ids=[row[1] for row in CERTIFICATES])

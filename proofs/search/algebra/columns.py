@@ -31,9 +31,9 @@ MOST_PAIRINGS = 200_000
 class Sieve:
     """Compares columns with the conclusion at the sample points, in logarithms."""
 
-    def __init__(self, target: Target, sample: Sample | None) -> None:
+    def __init__(self, target: Target, sample: Sample) -> None:
         self.monomials = target.monomials
-        points = np.empty((len(target.system.signs), 0)) if sample is None else sample.points
+        points = sample.points
         value, size = evaluate(target.system.conclusion.terms, points)
         usable = np.all(points[self.monomials.variables] != 0, axis=0) & np.isfinite(size) & (size > 1e-290)
         points, value, size = points[:, usable], value[usable], size[usable]
@@ -69,7 +69,7 @@ class Sieve:
 class Cone:
     """A growing set of columns. Dicts serve as ordered sets, so that a search repeats exactly."""
 
-    def __init__(self, target: Target, sample: Sample | None, limit: int) -> None:
+    def __init__(self, target: Target, sample: Sample, limit: int) -> None:
         self.target, self.monomials, self.limit = target, target.monomials, limit
         self.sieve = Sieve(target, sample)
         self.columns: dict[Column, None] = {}
@@ -80,7 +80,7 @@ class Cone:
         self._tried: set[Column] = set()
         self._needs_done = self._supply_done = 0
         for shape in target.shapes:
-            self.offer(shape)
+            self._offer(shape)
         for monomial, coefficient in target.terms.items():
             self._note(monomial, coefficient > 0)
         self.own_needs = len(self.needs)
@@ -89,7 +89,7 @@ class Cone:
     def full(self) -> bool:
         return len(self.columns) >= self.limit
 
-    def offer(self, shape: Shape) -> None:
+    def _offer(self, shape: Shape) -> None:
         """Let the shape meet needs. Parameters may divide, where the rest of a term matches."""
         monomials = self.monomials
         for monomial, row in zip(shape.terms, monomials.exponents(list(shape.terms)).tolist(), strict=True):
@@ -174,9 +174,9 @@ class Cone:
         supply, self._supply_done = list(self.supply)[self._supply_done :], len(self.supply)
         found = []
         for shape, term, exact in self.matches[True]:
-            variables = target.system.facts[shape.facts[0]].variables if shape.facts[0] >= 0 else ()
+            variables = target.system.facts[shape.facts[0]].variables
             bounds_a_state = term and not target.parameters.issuperset(variables)
-            if len(shape.facts) > 1 or not (bounds_a_state or (target.strict and shape.sense == ">")):
+            if not (bounds_a_state or (target.strict and shape.sense == ">")):
                 continue
             others = [m for m, c in zip(shape.terms, shape.floats, strict=True) if c > 0]
             for monomial in supply[:300]:

@@ -146,7 +146,7 @@ def sparsest(system: System, parameters: frozenset[int]) -> Frame:
 
 def slackened(frame: Frame, among: frozenset[int] | None) -> Frame:
     """Make facts into variables wherever no sign is lost. `among` limits it to facts in those variables."""
-    for _ in range(MOST_CHANGES):
+    for _ in frame.system.facts:
         system = frame.system
         options = [
             change

@@ -53,9 +53,9 @@ class Target:
         self.monomials = Monomials(system)
         self.terms = self.monomials.pack(system.conclusion.terms)
         self.strict = system.conclusion.sense == ">"
-        self.shapes = [shape for i, fact in enumerate(system.facts) for shape in self.shapes_of(i, fact)]
+        self.shapes = [shape for i, fact in enumerate(system.facts) for shape in self._shapes_of(i, fact)]
 
-    def shapes_of(self, index: int, fact: Fact) -> list[Shape]:
+    def _shapes_of(self, index: int, fact: Fact) -> list[Shape]:
         terms = self.monomials.pack(fact.terms)
         if fact.sense == "!=":
             return [Shape(multiplied(terms, terms), (index, index), ">")] if self.strict else []

@@ -14,7 +14,6 @@ from itocheck.proofs.search.algebra.semidefinite import sums_of_squares, weighte
 
 NARROW_COLUMNS = 1500
 WIDE_COLUMNS = 5000
-CONTRADICTION_COLUMNS = 600
 
 
 def _solved(target: Target, problem: linear.Programme | None, budget: Budget) -> Evidence | None:
@@ -66,17 +65,6 @@ def widely(target: Target, sample: Sample, budget: Budget) -> Evidence | None:
         if round_ == 0:
             cone.add_means()
         if (grew or round_ == 0) and (found := _with_young(cone, budget)):
-            return found
-    return None
-
-
-def by_contradiction(target: Target, sample: Sample, budget: Budget) -> Evidence | None:
-    """Use the negated conclusion as a fact, which lets the search find a multiplier. No sample
-    point satisfies it, so none can rule a column out."""
-    cone = Cone(target, None, CONTRADICTION_COLUMNS)
-    cone.offer(target.shapes_of(-1, target.system.conclusion.negated())[0])
-    for _ in range(3):
-        if not cone.full and cone.grow(widely=True) and (found := _with(cone, (), budget)):
             return found
     return None
 

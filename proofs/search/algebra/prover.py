@@ -12,7 +12,9 @@ from itocheck.proofs.checker.algebra.systems import system_of
 from itocheck.proofs.evidence import Evidence
 from itocheck.proofs.goals import Entailment
 from itocheck.proofs.search.algebra.coordinates import sparsest
-from itocheck.proofs.search.algebra.search import LONG_SECONDS, Effort, Search, breaking_point
+from itocheck.proofs.search.algebra.falsifying import breaking_point
+from itocheck.proofs.search.algebra.search import Effort, Search
+from itocheck.proofs.search.algebra.solver import LONG_SECONDS
 from itocheck.symbolic.nodes import Expr, Symbol
 
 

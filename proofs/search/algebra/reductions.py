@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from itocheck.proofs.checker.algebra.polynomials import Poly
 from itocheck.proofs.checker.algebra.systems import Fact, System
 from itocheck.proofs.evidence import Evidence
 from itocheck.proofs.search.algebra import steps
@@ -48,15 +47,15 @@ def by_division(system: System) -> Evidence | None:
 
 @dataclass(frozen=True)
 class Cancelled:
-    """A fact is `weight` times the facts at `indices` times `rest`."""
+    """A fact is an evidently nonzero weight, times the facts at `indices`, times `rest` to the `power`."""
 
     rest: Fact
-    weight: Poly
     indices: tuple[int, ...]
+    power: int = 1
 
 
-def cancelled_facts(system: System) -> dict[int, Cancelled]:
-    """The facts that have a factor of known sign, such as a cleared denominator."""
+def _cancelled_facts(system: System) -> dict[int, Cancelled]:
+    """The facts that are powers, or have a factor of known sign, such as a cleared denominator."""
     small = {i: fact for i, fact in enumerate(system.facts) if len(fact.terms) <= LARGEST_FACTORED}
     factored = {i: factors_of(fact)[1] for i, fact in small.items()}
     products = [i for i, factors in factored.items() if sum(power for _, power in factors) > 1]
@@ -78,34 +77,37 @@ def cancelled_facts(system: System) -> dict[int, Cancelled]:
                 indices += [other] * power
         divisor = weight * system.ring.product(small[i].poly for i in indices)
         if not divisor.is_constant():
-            found[index] = Cancelled(Fact(fact.poly / divisor, fact.sense), weight, tuple(indices))
+            found[index] = Cancelled(Fact(fact.poly / divisor, fact.sense), tuple(indices))
+        elif len(factored[index]) == 1 and (root := _root(fact)):
+            found[index] = Cancelled(root, (), factored[index][0][1])
     return found
 
 
-def without_known_factors(system: System) -> Step | None:
+def _root(fact: Fact) -> Fact | None:
+    """What a fact about c f^k says of f."""
+    constant, ((factor, power),) = factors_of(fact)
+    if power % 2 or not is_inequality(fact):
+        return Fact(constant * factor, fact.sense)
+    sense = {(True, ">"): "!=", (False, ">="): "=="}.get((constant > 0, fact.sense))
+    return Fact(factor, sense) if sense else None
+
+
+def with_facts_cancelled(system: System) -> Step | None:
     """Add each fact's cancelled form as a lemma; once they are all there, drop the originals."""
-    cancelled = cancelled_facts(system)
-    present = {key_of(fact) for fact in system.facts}
-    new = {
-        index: each
-        for index, each in cancelled.items()
-        if not each.rest.is_evident(system.signs)
-        and key_of(system.asking(each.rest).conclusion) not in present
-    }
-    if not new:
-        keep = [index for index in range(len(system.facts)) if index not in cancelled]
-        return steps.selection(system, keep) if cancelled else None
-    proofs = []
-    for index, each in new.items():
-        # The premise comes with its positive monomial factor cancelled.
+    cancelled, present = _cancelled_facts(system), {key_of(fact) for fact in system.facts}
+    lemmas, proofs = [], []
+    for index, each in cancelled.items():
         asked = system.asking(each.rest)
-        weight = (
-            each.weight * (each.rest.poly / asked.conclusion.poly) * (1 if is_inequality(each.rest) else -1)
-        )
-        proofs.append(
-            steps.identity(asked, [(1, 1, (index,)), (weight, 1, (*each.indices, NEGATION))]).evidence()
-        )
-    return steps.with_lemmas(system, [each.rest for each in new.values()], proofs)
+        if not asked.conclusion.is_evident(system.signs) and key_of(asked.conclusion) not in present:
+            known = system.ring.product(system.facts[other].poly for other in each.indices)
+            weight = -system.facts[index].poly / (known * asked.conclusion.negated().poly ** each.power)
+            terms = [(1, 1, (index,)), (weight, 1, (*each.indices, *[NEGATION] * each.power))]
+            lemmas.append(each.rest)
+            proofs.append(steps.identity(asked, terms).evidence())
+    if lemmas:
+        return steps.with_lemmas(system, lemmas, proofs)
+    keep = [index for index in range(len(system.facts)) if index not in cancelled]
+    return steps.selection(system, keep) if cancelled else None
 
 
 def _changed(system: System, change: Change) -> Step:

@@ -3,28 +3,34 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from contextlib import suppress
+from dataclasses import dataclass, field
 from enum import IntEnum
 from itertools import chain, islice
-from typing import Any
 
 from itocheck.proofs.budget import Budget
-from itocheck.proofs.checker.algebra.smt import smtlib, solve
 from itocheck.proofs.checker.algebra.systems import Fact, System
 from itocheck.proofs.evidence import Evidence
 from itocheck.proofs.search.algebra import positivity, reductions, relevance, steps, tactics
 from itocheck.proofs.search.algebra.coordinates import Change, Frame, eliminations, frames
 from itocheck.proofs.search.algebra.facts import is_inequality, system_key
+from itocheck.proofs.search.algebra.falsifying import (
+    Untrue,
+    breaking_point,
+    has_broken_premise,
+    is_plausible,
+    sample_for,
+)
 from itocheck.proofs.search.algebra.identities import Target, by_cancellation
 from itocheck.proofs.search.algebra.sampling import Sample, sample_of
+from itocheck.proofs.search.algebra.solver import GLANCE_SECONDS, LONG_SECONDS, by_z3, by_z3_at_length
 from itocheck.proofs.search.algebra.steps import BY_SIGNS, Step
 
-GLANCE_SECONDS = 0.15
-LONG_SECONDS = 4.0
 STEPS_AT_ONE_GOAL = 4
 MOST_SUSPECTS = 24
+FEW_FACTS = 10
 MOST_ALTERNATIVES = 3
-LONG_CONCLUSION = 12  # terms
+LONG_CONCLUSION = 10  # terms
 SHORT_CONCLUSION = 20  # terms
 
 Method = Callable[[Target, Sample, Budget], Evidence | None]
@@ -41,25 +47,6 @@ class Effort(IntEnum):
 
 
 SUBGOALS = {Effort.QUICK: 40, Effort.THOROUGH: 12}  # how many the tactics may visit from one goal
-
-
-class Untrue(Exception):
-    """The goal has a counter-model."""
-
-
-def sample_for(system: System) -> Sample:
-    return sample_of(system.signs, system.facts)
-
-
-def breaking_point(system: System, hard: bool) -> list[Any] | None:
-    """An exact counter-model. To try `hard`, draw the points from where the conclusion fails."""
-    negation = system.conclusion.negated()
-    point = sample_for(system).exact_point(negation)
-    # A quadratic form may be negative only in a thin cone, which its own variables must be solved for.
-    unsigned = frozenset(variable for variable in negation.variables if -1 in system.signs[variable])
-    for last in dict.fromkeys((frozenset[int](), unsigned)) if hard and negation.variables else ():
-        point = point or sample_of(system.signs, (*system.facts, negation), last).exact_point(negation)
-    return point
 
 
 @dataclass
@@ -134,10 +121,9 @@ class Search:
             return self.take(steps.selection(system, linked), effort)
         found = self.venture(steps.selection(system, linked), effort)
         if found is None:
-            absurd = Fact(system.ring.zero, ">")
-            conflict = self.venture(steps.selection(system.asking(absurd), unlinked), effort)
+            conflict = self.venture(steps.selection(steps.absurd(system), unlinked), effort)
             if conflict is not None:
-                return steps.identity(system, [(1, 1, (len(system.facts),))], [absurd]).evidence([conflict])
+                return steps.from_conflict(system, conflict)
             if breaking_point(system, hard=False) is not None:
                 raise Untrue
         return found
@@ -147,7 +133,7 @@ class Search:
             return self.take(step, effort)
         if is_inequality(system.conclusion) and (found := by_cancellation(Target(system, self.parameters))):
             return found
-        if step := reductions.without_known_factors(system) or self._elimination(system):
+        if step := reductions.with_facts_cancelled(system) or self._elimination(system):
             return self.take(step, effort)
         if breaking_point(system, hard=False) is not None:
             raise Untrue
@@ -161,7 +147,7 @@ class Search:
             lossless = reductions.splits(system, reductions.separable_variables(system))
             step = next(lossless, None) if system.conclusion.sense == ">=" else None
             if step := step or reductions.with_a_bound_absorbed(system):
-                if any(breaking_point(premise, hard=False) for premise in _open(step)):
+                if has_broken_premise(step, hard=False):
                     raise Untrue
                 return self.take(step, effort)
         if self.allowance is not None:
@@ -169,7 +155,7 @@ class Search:
         return self._climb(system, effort)
 
     def _has_untrue_premise(self, step: Step) -> bool:
-        return any(system_key(premise) in self.untrue for premise in _open(step))
+        return any(system_key(premise) in self.untrue for premise in step.goals)
 
     def _elimination(self, system: System) -> Step | None:
         for change, evident in eliminations(system)[:2]:
@@ -186,13 +172,14 @@ class Search:
 
     def _climb(self, system: System, effort: Effort) -> Evidence | None:
         """The methods for a goal that no reduction simplifies."""
-        if not sample_for(system).size and (found := self._conflict(system, Effort.QUICK)):
-            return found
+        with suppress(Untrue):  # which says only that the facts are consistent
+            if not sample_for(system).size and (found := self._conflict(system, Effort.QUICK)):
+                return found
         if found := self._by_alternatives(system, effort):
             return found
-        if step := self._dissection(system):
-            if (found := self.venture(step, Effort.GREEDY)) or effort == Effort.GREEDY:
-                return found
+        step = self._dissection(system)
+        if step and ((found := self.venture(step, Effort.GREEDY)) or effort == Effort.GREEDY):
+            return found
         views = _Views(
             frames(system, self.parameters) if is_inequality(system.conclusion) else iter([Frame(system)])
         )
@@ -211,34 +198,31 @@ class Search:
                 return found
         if effort <= Effort.QUICK:
             return self._tactics(views, Effort.QUICK)
-        unchecked = self._z3(system, GLANCE_SECONDS)
+        unchecked = by_z3(system, self.budget, GLANCE_SECONDS)
         short = len(system.conclusion.terms) <= SHORT_CONCLUSION
         found = (
-            (self._tactics(views, Effort.QUICK) if short else None)
+            ((self._tactics(views, Effort.QUICK) or self._contraposition(system)) if short else None)
             or self._identity(islice(views, 1), positivity.widely)
             or (None if short else self._tactics(views, Effort.QUICK))
             or self._identity(islice(views, 2 if unchecked else 3), positivity.widely)
             or self._identity(islice(views, 3), positivity.by_squares)
-            or self._identity([Frame(system)], positivity.by_contradiction)
             or unchecked
         )
         if found or effort == Effort.THOROUGH:
             return found
-        return self._tactics(views, Effort.THOROUGH) or self._z3_at_length(system)
+        return self._tactics(views, Effort.THOROUGH) or by_z3_at_length(system, self.budget)
 
     def _dissection(self, system: System) -> Step | None:
         """A long conclusion is mostly a sum of short ones, weighted by polynomials in the parameters."""
         sample = sample_for(system)
         if (
-            len(system.conclusion.terms) > LONG_CONCLUSION
+            len(system.conclusion.terms) >= LONG_CONCLUSION
             and is_inequality(system.conclusion)
             and sample.size
         ):
             proposals = tactics.by_removing_a_parameter(system, sample, self.parameters)
-            for step in islice(
-                (step for step in proposals if _is_plausible(step, system)), STEPS_AT_ONE_GOAL
-            ):
-                if not any(breaking_point(premise, hard=True) for premise in _open(step)):
+            for step in islice((step for step in proposals if is_plausible(step, system)), STEPS_AT_ONE_GOAL):
+                if not has_broken_premise(step, hard=True):
                     return step
         return None
 
@@ -248,7 +232,7 @@ class Search:
         if not products:
             return None
         step = steps.selection(system, [index for index in range(len(system.facts)) if index not in products])
-        if not any(breaking_point(premise, hard=True) for premise in _open(step)):
+        if not has_broken_premise(step, hard=True):
             return self.venture(step, min(effort, Effort.QUICK))
         if len(products) > MOST_ALTERNATIVES:
             return None
@@ -278,9 +262,7 @@ class Search:
                     self.allowance = SUBGOALS[effort]
                 sample = sample_for(frame.system)
                 plausible = (
-                    step
-                    for step in self._proposals(frame.system, sample)
-                    if _is_plausible(step, frame.system)
+                    step for step in self._proposals(frame.system, sample) if is_plausible(step, frame.system)
                 )
                 for step in islice(plausible, STEPS_AT_ONE_GOAL):
                     if found := self.venture(step, effort):
@@ -308,6 +290,7 @@ class Search:
         discriminants = tactics.by_discriminant(system, sample, self.parameters)
         unsigned = any(-1 in system.signs[variable] for variable in system.conclusion.variables)
         yield from chain(discriminants, bounds) if unsigned else chain(bounds, discriminants)
+        yield from tactics.by_a_vanishing_factor(system)
 
     def _conflict(self, system: System, effort: Effort) -> Evidence | None:
         """Show that the facts conflict, by refuting one of them from the others."""
@@ -324,24 +307,18 @@ class Search:
         for index, refutation in suspects[:1]:
             if found := self.take(refutation, effort):
                 return tactics.by_conflict(system, index).evidence([found])
-        return self._z3(system, GLANCE_SECONDS if suspects or effort < Effort.FULL else LONG_SECONDS)
+        return by_z3(
+            system, self.budget, GLANCE_SECONDS if suspects or effort < Effort.FULL else LONG_SECONDS
+        )
 
-    def _z3(self, system: System, seconds: float, strategy: str = "nlsat") -> Evidence | None:
-        status = solve(smtlib(system), min(seconds, self.budget.left), strategy).status
-        if status == "sat":
-            raise Untrue
-        return Evidence("z3", {"strategy": strategy}) if status == "unsat" else None
-
-    def _z3_at_length(self, system: System) -> Evidence | None:
-        """Fewer facts often make z3 faster, so the nearest ones go first."""
-        for keep in relevance.layers(system):
-            fewer = replace(system, facts=tuple(system.facts[index] for index in keep))
-            try:
-                if breaking_point(fewer, hard=True) is None and (found := self._z3(fewer, LONG_SECONDS / 4)):
-                    return steps.selection(system, keep).evidence([found])
-            except Untrue:
-                continue
-        return self._z3(system, LONG_SECONDS / 4, "smt") or self._z3(system, LONG_SECONDS)
+    def _contraposition(self, system: System) -> Evidence | None:
+        """Suppose that the conclusion fails, and refute a fact."""
+        step = steps.cases(system, system.conclusion)
+        holds, fails = step.goals
+        if len(system.facts) > FEW_FACTS or not (given := self.attempt(holds, Effort.QUICK)):
+            return None
+        conflict = self.settle(steps.absurd(fails), Effort.QUICK)
+        return conflict and step.evidence([given, steps.from_conflict(fails, conflict)])
 
 
 class _Views:
@@ -355,16 +332,3 @@ class _Views:
         for frame in self._source:
             self._seen.append(frame)
             yield frame
-
-
-def _open(step: Step) -> list[System]:
-    return [premise for premise in step.premises if isinstance(premise, System)]
-
-
-def _is_plausible(step: Step, system: System) -> bool:
-    """Whether the points bear out each premise that has the same facts."""
-    return all(
-        sample_for(system).suggests(premise.conclusion) and premise.conclusion.is_possible(premise.signs)
-        for premise in _open(step)
-        if premise.facts is system.facts
-    )

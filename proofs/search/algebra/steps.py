@@ -9,6 +9,7 @@ from itocheck.proofs.checker.algebra.polynomials import Poly
 from itocheck.proofs.checker.algebra.systems import Fact, System
 from itocheck.proofs.evidence import Data, Evidence
 from itocheck.proofs.search.algebra.coordinates import Change, Frame
+from itocheck.proofs.search.algebra.facts import is_inequality
 
 BY_SIGNS = Evidence("coefficient_signs")
 NEGATION = -1  # the index of the negated conclusion in an identity
@@ -23,6 +24,10 @@ class Step:
     rule: str
     data: Callable[[], Data]
     premises: Sequence[System | Evidence] = ()
+
+    @property
+    def goals(self) -> list[System]:
+        return [premise for premise in self.premises if isinstance(premise, System)]
 
     def evidence(self, parts: Sequence[Evidence] = ()) -> Evidence:
         return Evidence(self.rule, self.data(), tuple(parts))
@@ -45,18 +50,29 @@ def identity(system: System, terms: Sequence[Product], lemmas: Sequence[Fact] = 
     return Step("combination", data, [system.asking(lemma) for lemma in lemmas])
 
 
+def absurd(system: System) -> System:
+    """The goal that the facts conflict."""
+    return system.asking(Fact(system.ring.zero, ">"))
+
+
+def from_conflict(system: System, conflict: Evidence) -> Evidence:
+    terms = [(1, 1, (len(system.facts),))]
+    return identity(system, terms, [absurd(system).conclusion]).evidence([conflict])
+
+
 def with_lemmas(system: System, lemmas: Sequence[Fact], proofs: Sequence[Evidence]) -> Step:
     return Step(
         "polynomial_lemma", lambda: {"lemmas": _written(system, lemmas)}, [*proofs, system.assuming(*lemmas)]
     )
 
 
-def zero_or_not(system: System, poly: Poly) -> Step:
-    senses = ("!=", "==")
+def cases(system: System, fact: Fact) -> Step:
+    """The fact holds, or it fails."""
+    sides = ((1, fact.sense), (-1 if is_inequality(fact) else 1, fact.negated().sense))
     return Step(
         "sign_cases",
-        lambda: {"polynomial": system.ring.write(poly), "cases": tuple((1, sense) for sense in senses)},
-        [system.assuming(Fact(poly, sense)) for sense in senses],
+        lambda: {"polynomial": system.ring.write(fact.poly), "cases": sides},
+        [system.assuming(fact), system.assuming(fact.negated())],
     )
 
 

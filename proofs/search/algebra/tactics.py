@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import product
+from itertools import islice, product
 
 from itocheck.proofs.checker.algebra.polynomials import Poly, coefficients_in
 from itocheck.proofs.checker.algebra.systems import Fact, System
@@ -114,12 +114,39 @@ def by_monotonicity(system: System, sample: Sample, variables: Sequence[int]) ->
 
 
 def by_removing_a_parameter(system: System, sample: Sample, parameters: frozenset[int]) -> Iterator[Step]:
-    """Steps whose premises all have one parameter less."""
+    """Steps that leave each premise with fewer parameters or fewer terms."""
     held = [variable for variable in _ranked(system, parameters) if variable in parameters]
+    yield from _by_a_margin(system)
     for variable in held:
         if -1 not in system.signs[variable]:
             yield from splits(system, [variable])
+    for group in dict.fromkeys(fact.variables for fact in system.facts if fact.variables <= parameters):
+        yield from _with_and_without(system, group)
     yield from by_monotonicity(system, sample, held)
+
+
+def _by_a_margin(system: System) -> Iterator[Step]:
+    """Let the terms that evidently grow with a free variable make the inequality strict."""
+    conclusion, rest = system.conclusion, system.conclusion.poly
+    for variable in free_variables(system) if conclusion.sense == ">" else ():
+        without = rest.subs({variable: 0})
+        if Fact(rest - without, ">=").is_evident(system.signs):
+            rest = without
+    if 0 < len(rest) < len(conclusion.poly):
+        yield _as_a_sum(system, Fact(conclusion.poly - rest, ">"), Fact(rest, ">="))
+
+
+def _as_a_sum(system: System, first: Fact, second: Fact) -> Step:
+    indices = (NEGATION, len(system.facts), len(system.facts) + 1)
+    return steps.identity(system, [(1, 1, (index,)) for index in indices], [first, second])
+
+
+def _with_and_without(system: System, variables: frozenset[int]) -> Iterator[Step]:
+    """The terms that hold one of the variables, such as a weight and its absolute value, and the rest."""
+    conclusion = system.conclusion
+    rest = conclusion.poly.subs(dict.fromkeys(variables, 0))
+    if 0 < len(rest) < len(conclusion.poly):
+        yield _as_a_sum(system, Fact(conclusion.poly - rest, ">="), Fact(rest, conclusion.sense))
 
 
 def by_bounds(system: System, sample: Sample, parameters: frozenset[int]) -> Iterator[Step]:
@@ -188,6 +215,10 @@ def by_discriminant(system: System, sample: Sample, parameters: frozenset[int]) 
             yield steps.identity(system, terms, [Fact(part, ">=") for part in (a, c, minor)])
 
 
+def _zero_or_not(system: System, poly: Poly) -> Step:
+    return steps.cases(system, Fact(poly, "!="))
+
+
 def product_equalities(system: System) -> list[int]:
     """The equalities that list alternatives, as those of abs, min and max do."""
     return [i for i, fact in enumerate(system.facts) if fact.sense == "==" and len(factors_of(fact)[1]) > 1]
@@ -204,7 +235,7 @@ def by_roots_of_an_equality(system: System) -> Iterator[Step]:
                 len(fact.variables - system.conclusion.variables),
             ),
         )
-        yield steps.zero_or_not(system, min((factor for factor, _ in factors_of(nearest)[1]), key=len))
+        yield _zero_or_not(system, min((factor for factor, _ in factors_of(nearest)[1]), key=len))
 
 
 def by_vanishing(system: System) -> Iterator[Step]:
@@ -212,9 +243,16 @@ def by_vanishing(system: System) -> Iterator[Step]:
     vanishing = [variable for variable in sorted(system.conclusion.variables) if 0 in system.signs[variable]]
     if vanishing:
         restricted = variables_of(fact for fact in system.facts if fact.sense in (">", "!="))
-        yield steps.zero_or_not(
-            system, system.ring.variables[min(vanishing, key=lambda v: v not in restricted)]
-        )
+        yield _zero_or_not(system, system.ring.variables[min(vanishing, key=lambda v: v not in restricted)])
+
+
+def by_a_vanishing_factor(system: System) -> Iterator[Step]:
+    """A variable that divides a fact can be cancelled wherever it is not zero."""
+    divisors = (
+        v for fact in system.facts for v in sorted(fact.variables) if in_powers_of(fact, v)[0].is_zero()
+    )
+    for variable in islice((v for v in divisors if 0 in system.signs[v]), 1):
+        yield _zero_or_not(system, system.ring.variables[variable])
 
 
 def by_conflict(system: System, index: int) -> Step:
