@@ -58,7 +58,7 @@ def true_over(relation: Relation, ranges: Sequence[Range], point: Assignment) ->
     """True if the relation is certainly true throughout the ranges, provided that it is defined."""
     try:
         local: dict[Symbol, Expr] = {}
-        spans = []
+        spans: list[Range] = []
         for span in ranges:
             limits = [resolved(instantiate(limit, point, local)) for limit in (span.lower, span.upper)]
             spans.append(Range(symbol(f"%r{len(spans)}"), *limits))

@@ -129,12 +129,14 @@ def _magnitude(a: Interval) -> Interval:
 def _reciprocal(a: Interval) -> Interval:
     if a.low < 0 < a.high or a.low == a.high == 0:
         return REALS
-    low, high = (ZERO if abs(end) == inf else 1 / end if end else None for end in reversed(a))
-    return Interval(-inf if low is None else low, inf if high is None else high)
+    low = ZERO if a.high == inf else 1 / a.high if a.high else -inf
+    return Interval(low, ZERO if a.low == -inf else 1 / a.low if a.low else inf)
 
 
 def _power(base: Interval, exponent: Interval) -> Interval:
-    whole = exponent.low == exponent.high and abs(exponent.low) <= SATURATED and exponent.low % 1 == 0
+    whole = (
+        exponent.low == exponent.high and -SATURATED <= exponent.low <= SATURATED and exponent.low % 1 == 0
+    )
     if not whole:
         if base.low < 0 and (exponent.low != exponent.high or exponent.low % 1 == 0):
             return REALS
@@ -157,7 +159,7 @@ def _log(a: Interval) -> Interval:
 
 
 def _tanh(a: Interval) -> Interval:
-    low, high = (_around(to_ball(end).tanh()) if abs(end) < SATURATED else None for end in a)
+    low, high = (_around(to_ball(end).tanh()) if -SATURATED < end < SATURATED else None for end in a)
     return Interval(
         max(-ONE, low.low) if low else (ONE / 2 if a.low > 0 else -ONE),
         min(ONE, high.high) if high else (-ONE / 2 if a.high < 0 else ONE),
@@ -177,7 +179,7 @@ def _gamma(a: Interval) -> Interval:
     return _around(to_ball(a.low).union(to_ball(a.high)).gamma()) if small else REALS
 
 
-_OPERATIONS: dict[type, Callable[..., Interval]] = {
+_OPERATIONS: dict[object, Callable[..., Interval]] = {
     sp.Add: lambda *parts: reduce(_plus, parts),
     sp.Mul: lambda *parts: reduce(_times, parts),
     sp.Pow: _power,

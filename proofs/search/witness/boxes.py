@@ -90,7 +90,8 @@ def box_of(unknowns: Sequence[Symbol], constraints: Sequence[Relation]) -> tuple
 
 @lru_cache(maxsize=8192)
 def _linear(relation: Relation) -> tuple[float, dict[Symbol, float]] | None:
-    rest, slopes = relation.gap, {}
+    rest = relation.gap
+    slopes: dict[Symbol, float] = {}
     for name in sorted(rest.free_symbols, key=str):
         found = line(rest, name)
         if found is None or not found[0].is_Rational:

@@ -78,7 +78,9 @@ def families(
     hypotheses = list(dict.fromkeys((*(c.relation for c in conditions), *plain)))
     sides += [side for relation in plain for side in (relation.left, relation.right)]
     named = {node for side in sides for node in side.atoms(Named)}
-    used = {kind: {node.name for node in named if isinstance(node, kind)} for kind in (Call, Density, Past)}
+    used: dict[type, set[str]] = {
+        kind: {node.name for node in named if isinstance(node, kind)} for kind in (Call, Density, Past)
+    }
     equalities = any(relation.op == "==" for relation in hypotheses)
     seen: list[object] = []
     for style in styles:

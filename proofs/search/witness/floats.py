@@ -149,8 +149,8 @@ class Floats:
                 return {kernel: inner.within({LAG: inner.of(kernel.args[0])}, inherit=False).of(density)}
 
             rate = direction * self.root.of(growth_rates(density, LAG)[0])[0]
-            limits = (np.minimum(np.maximum(limit, first), last) for limit in (lower, upper))
-            parts.append(self._quadrature(node, *limits, weight_at, rate))
+            start, stop = (np.minimum(np.maximum(limit, first), last) for limit in (lower, upper))
+            parts.append(self._quadrature(node, start, stop, weight_at, rate))
         return _sum(*parts)
 
     def _quadrature(
@@ -172,7 +172,7 @@ class Floats:
         if forward or backward:
             if forward and backward:
                 halves = (
-                    self._quadrature(node, *ends, weight_at, rate) for ends in ((lower, 0.0), (0.0, upper))
+                    self._quadrature(node, a, b, weight_at, rate) for a, b in ((lower, 0.0), (0.0, upper))
                 )
                 return _sum(*halves)
             way = 1 if forward else -1

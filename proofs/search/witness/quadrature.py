@@ -44,7 +44,7 @@ def combine(values: Array, errors: Array, widths: Array) -> tuple[Array, Array, 
         return (weights @ full.reshape(ORDER, -1)).reshape(full.shape[1:]) * widths
 
     mass = np.abs(rule(WEIGHTS, np.abs(values))).sum(axis=0)
-    roughness = sum(np.abs(rule(null, values)) for null in NULL_RULES).sum(axis=0) / 2
+    roughness = sum(np.abs(rule(null, values)).sum(axis=0) for null in NULL_RULES) / 2
     # A spike between the nodes can be of any size.
     error = np.where(roughness > 5 * mass, np.inf, np.maximum(0.2 * roughness - 1e-14 * mass, 0))
     return rule(WEIGHTS, values).sum(axis=0), np.abs(rule(WEIGHTS, errors)).sum(axis=0) + mass, error

@@ -13,7 +13,7 @@ from itocheck.proofs.search.witness.margins import read
 from itocheck.proofs.search.witness.probes import dutiful
 from itocheck.proofs.search.witness.quadrature import Array
 from itocheck.symbolic.derivative import free_in
-from itocheck.symbolic.nodes import Call, Density, Int, Past, Symbol
+from itocheck.symbolic.nodes import Call, Density, Expr, Int, Past, Symbol
 from itocheck.symbolic.relations import Relation
 
 # What share of the way from an edge a repaired value lies.
@@ -100,7 +100,7 @@ class Region:
         names = self._reached([relation.left, relation.right])
         return np.array([k for k, name in enumerate(self.family.unknowns) if name in names], dtype=int)
 
-    def _reached(self, expressions: Sequence[Symbol]) -> set[Symbol]:
+    def _reached(self, expressions: Sequence[Expr]) -> set[Symbol]:
         template = self.family.template
         names = {name for expr in expressions for name in free_in(expr)}
         for node in {node for expr in expressions for node in expr.atoms(Call, Density, Past, Int)}:

@@ -39,7 +39,7 @@ def sample(setting: Setting, count: int, budget: Budget, moderate: bool = False)
         for family in islice(families(setting, watched, styles=STYLES[:SAMPLED_STYLES]), count):
             region = Region(family, hunt.meter)
             with suppress(Unsupported):
-                rows.append([Lead(region, point) for point in _points(region, hunt, count, moderate).T])
+                rows.append([Lead(region, point) for point in spread_points(region, hunt, count, moderate).T])
     found: list[Assignment] = []
     for lead in filter(None, chain.from_iterable(zip_longest(*rows))):
         if len(found) == count or (found and budget.spent):
@@ -49,19 +49,19 @@ def sample(setting: Setting, count: int, budget: Budget, moderate: bool = False)
     return found
 
 
-def _points(region: Region, hunt: Hunt, count: int, moderate: bool) -> Array:
+def spread_points(region: Region, hunt: Hunt, count: int, moderate: bool) -> Array:
     rows = len(region.family.unknowns)
     if region.hopeless() or not rows:
         return np.zeros((rows, 0 if region.hopeless() else 1))
     drawn = _sobol(region, hunt.random, max(64, 4 * count), MODERATE_SPREADS if moderate else SPREADS)
-    inside = _admissible(region, drawn)
+    inside = admissible(region, drawn)
     region.repair(drawn, hunt.random, sweeps=3)
     # A repaired point often lies at an edge, which is no moderate place.
     order = np.argsort(~inside if moderate else np.zeros(inside.size), kind="stable")
-    points = drawn[:, order[_admissible(region, drawn)[order]]]
+    points = drawn[:, order[admissible(region, drawn)[order]]]
     if inside.any() and not inside.all() and not moderate:
         edge = points[:, 1::EDGE_SHARE]
-        edge[...] = _near_edge(
+        edge[...] = near_edge(
             region, edge, _sobol(region, hunt.random, edge.shape[1], SPREADS)[:, : edge.shape[1]]
         )
     if np.sum(_extremity(region, points) <= (MODERATE_DECADES if moderate else np.inf)) < count:
@@ -74,7 +74,7 @@ def _points(region: Region, hunt: Hunt, count: int, moderate: bool) -> Array:
     points = points[:, : 2 * count]
     for digits in (6, 4, 3, 2):
         short = rounded(points, digits)
-        points = np.where(_admissible(region, short), short, points)
+        points = np.where(admissible(region, short), short, points)
     return points[:, np.sort(np.unique(points, axis=1, return_index=True)[1])][:, :count]
 
 
@@ -88,17 +88,17 @@ def _sobol(region: Region, random: np.random.Generator, count: int, spreads: tup
     return region.box.place(10.0**exponents, unit[rows:] < 0.5)
 
 
-def _admissible(region: Region, points: Array) -> Array:
+def admissible(region: Region, points: Array) -> Array:
     return region.shortfall(points, region.floats(points)) == 0
 
 
-def _near_edge(region: Region, inside: Array, others: Array) -> Array:
+def near_edge(region: Region, inside: Array, others: Array) -> Array:
     """Bisect towards other points. Where those lie outside the region, this ends just within its edge."""
     for _ in range(8):
         middle = np.where(
             inside * others > 0, np.sign(inside) * np.sqrt(inside * others), (inside + others) / 2
         )
-        good = _admissible(region, middle)
+        good = admissible(region, middle)
         inside, others = np.where(good, middle, inside), np.where(good, others, middle)
     return inside
 

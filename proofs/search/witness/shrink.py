@@ -118,7 +118,7 @@ def _one_at_a_time(point: Array, wanted: Test) -> Array | None:
     trials = np.repeat(point[:, None], len(changes), axis=1)
     trials[[row for row, _ in changes], np.arange(len(changes))] = [option for _, option in changes]
     best: dict[int, float] = {}
-    for k in np.flatnonzero(wanted(trials)):
+    for k in np.flatnonzero(wanted(trials)).tolist():
         best.setdefault(*changes[k])
     if not best:
         return None
