@@ -99,7 +99,9 @@ def magnitude(_: Context, u: Expr) -> Implications:
 
 def sign(_: Context, u: Expr) -> Implications:
     s = sp.sign(u)
-    yield from _always(R(s * u, "==", sp.Abs(u)), R(s, "<=", 1), R(s, ">=", -1), R((s - 1) * (s + 1) * u, "=="))
+    yield from _always(
+        R(s * u, "==", sp.Abs(u)), R(s, "<=", 1), R(s, ">=", -1), R((s - 1) * (s + 1) * u, "==")
+    )
     yield _if(R(s, "=="), R(u, "=="))
 
 
@@ -246,6 +248,11 @@ def additivity(_: Context, integral: Int, cut: Expr) -> Implications:
     return _always(R(integral, "==", Int(body, variable, lower, cut) + Int(body, variable, cut, upper)))
 
 
+def partial_mass(_: Context, integral: Int) -> Implications:
+    require(isinstance(integral.body, Density) and integral.body.args == (integral.variable,), "not a mass")
+    yield _if(R(integral, "<=", 1), *(() if infinite(integral.upper) else (R(integral.lower, "<=", integral.upper),)))
+
+
 def laplace(_: Context, rate: Expr, power: Expr, start: Expr) -> Implications:
     """The integral of s^n exp(-r s) from a to infinity, by parts."""
     require(power.is_Integer and 0 <= power <= 50, "the power must be a small whole number")
@@ -260,7 +267,7 @@ LAWS: dict[str, Callable[..., Implications]] = {
     for law in (
         exp_tangent, log_tangent, log_strictly_below, log_gap, exp_order, log_order, power_order, exponent_order, power_step,
         bernoulli, magnitude, sign, extreme, circle, sine, cosine, hyperbolic_tangent, tanh_as_exp,
-        slope, past_domain, assumption, congruence, monotone, chord, jensen, additivity, laplace,
+        slope, past_domain, assumption, congruence, monotone, chord, jensen, additivity, partial_mass, laplace,
     )
 }  # fmt: skip
 

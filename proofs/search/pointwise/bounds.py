@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import islice, product
 
 import sympy as sp
@@ -23,6 +24,8 @@ _UNKNOWN = sp.Dummy(real=True)
 def solved_bounds(context: Context, atom: Expr, relation: Relation, way: int) -> Iterator[Expr]:
     """Upper (`way` 1) or lower (-1) bounds on an atom from a relation in it, its square or its size."""
     for form, root in ((sp.Abs(atom), 1), (atom, 1), (atom, 2)):
+        if not relation.has(form):
+            continue
         gap = multiply_out(relation.gap.xreplace({form: _UNKNOWN}))
         gap = gap.xreplace({_UNKNOWN**2: _UNKNOWN}) if root == 2 else gap
         rate = slope(gap, _UNKNOWN)
@@ -44,10 +47,12 @@ def _direct(context: Context, factor: Expr, way: int, measure: Measure) -> Itera
             ("past_domain", factor.args[0]) if isinstance(factor, Past) else ("assumption", factor)
         )
         for relation, _ in implications(context, name, (argument,)):
-            for bound in solved_bounds(context, factor, relation, way):
+            for bound in solved_bounds(context, factor, relation, way) if relation.has(factor) else ():
                 # In S <= N - I - R the other past states only help.
                 yield (
-                    bound.xreplace(dict.fromkeys(bound.atoms(Past), sp.S.Zero)) if isinstance(factor, Past) else bound
+                    bound.xreplace(dict.fromkeys(bound.atoms(Past), sp.S.Zero))
+                    if isinstance(factor, Past)
+                    else bound
                 )
         if isinstance(factor, Call) and len(factor.args) == 1:
             for shape, turn in (("increasing", 1), ("decreasing", -1)):
@@ -61,7 +66,7 @@ def _direct(context: Context, factor: Expr, way: int, measure: Measure) -> Itera
         turn = 1 if factor.exp > 0 else -1
         inner = bounds(context, factor.base, way * turn, measure)
         if factor.exp.is_even and way * turn > 0:
-            inner += bounds(context, factor.base, -1, measure)
+            inner = [*inner, *bounds(context, factor.base, -1, measure)]
         yield from (bound**factor.exp for bound in inner if bound != 0)
     elif factor.is_Add or isinstance(factor, sp.exp):
         pasts = [node for node in factor.atoms(Past) if free_in(node) & variables_of(measure)]
@@ -73,6 +78,7 @@ def _direct(context: Context, factor: Expr, way: int, measure: Measure) -> Itera
             yield factor.xreplace({layer.variable: getattr(layer, end) for layer in measure})
 
 
+@lru_cache(maxsize=4096)
 def bounds(context: Context, factor: Expr, way: int, measure: Measure, steps: int = 2) -> list[Expr]:
     """Candidates, each perhaps still in the variables of the measure."""
     found = [
@@ -87,6 +93,7 @@ def bounds(context: Context, factor: Expr, way: int, measure: Measure, steps: in
     return list(dict.fromkeys(found))
 
 
+@lru_cache(maxsize=1024)
 def variants(context: Context, body: Expr, way: int, measure: Measure) -> list[Expr]:
     """The integrand with some of its factors replaced by their bounds, the least changed first."""
     factors = sp.Mul.make_args(body)

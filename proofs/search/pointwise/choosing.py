@@ -12,7 +12,7 @@ from itocheck.proofs.checker.pointwise.context import context_of, symbols_in
 from itocheck.proofs.evidence import Evidence, Rejected
 from itocheck.proofs.goals import Obligation, Setting
 from itocheck.proofs.search.pointwise.conditions import condition_sets
-from itocheck.proofs.search.pointwise.prover import searches
+from itocheck.proofs.search.pointwise.prover import first_search, searches
 from itocheck.proofs.search.pointwise.search import DEAD_ENDS, Search
 from itocheck.proofs.search.pointwise.solving import Solver
 from itocheck.symbolic.nodes import Expr, Symbol
@@ -46,20 +46,22 @@ def _proved(search: Search, demand: Obligation, picks: list[Pick]) -> bool:
     assert isinstance(general, Obligation)
     # The last pick's conditions were meant to be enough, and the others only distract.
     earlier = range(len(demand.setting.hypotheses), len(general.setting.hypotheses) - len(picks[-1][2]))
-    sufficient = search.apply(general, "fewer_hypotheses", dropped=tuple(earlier)) if earlier else search.settle(general)
+    sufficient = (
+        search.apply(general, "fewer_hypotheses", dropped=tuple(earlier))
+        if earlier
+        else search.settle(general)
+    )
     return bool((sufficient and search.apply(goal, "instance", **data)) or search.settle(goal))
 
 
-def choose(constants: Sequence[Symbol], demands: Sequence[Obligation], budget: Budget) -> dict[Symbol, Expr] | None:
+def choose(
+    constants: Sequence[Symbol], demands: Sequence[Obligation], budget: Budget
+) -> dict[Symbol, Expr] | None:
     """Values at which every demand is proved."""
-    brief, *patient = searches(budget)
-    tried = []
-    for picks in candidates(brief, constants, demands, []):
-        tried.append(picks)
-        if all(_proved(brief, demand, picks) for demand in reversed(demands)):
-            return {constant: resolved(picks)[constant] for constant in constants}
-    for search in patient:
-        for picks in tried:
+    tried: list[list[Pick]] = []
+    for search in searches(budget):
+        for picks in tuple(tried) or candidates(search, constants, demands, []):
+            tried.append(picks)
             if all(_proved(search, demand, picks) for demand in reversed(demands)):
                 return {constant: resolved(picks)[constant] for constant in constants}
     return None
@@ -77,5 +79,7 @@ def find_constants(
     for demand in demands if values else ():
         special = with_values(demand, values or {})
         if special.guards:
-            searches(budget)[0].apply(Obligation(setting, special.relation), "more_guards", guards=special.guards)
+            first_search(budget).apply(
+                Obligation(setting, special.relation), "more_guards", guards=special.guards
+            )
     return values

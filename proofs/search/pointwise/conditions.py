@@ -7,11 +7,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice, product
+from itertools import islice, pairwise, product
 
 import sympy as sp
 
-from itocheck.proofs.checker.algebra.polynomials import coefficients_in
+from itocheck.proofs.checker.algebra.polynomials import ANY, coefficients_in
 from itocheck.proofs.checker.pointwise.context import Context, context_of
 from itocheck.proofs.checker.pointwise.fractions import Fractions, atoms_of, expanded, factors_of, order_of
 from itocheck.proofs.checker.pointwise.reduction import varies
@@ -27,7 +27,9 @@ from itocheck.symbolic.relations import Relation
 MOST_INSTANCES = 32
 MOST_CONDITIONS = 300
 MOST_PRUNED = 40
-MODES = ("coefficients", "squares")
+# On a half-line a polynomial is nonnegative if its coefficients are, or those of (1 + x) times it, or
+# if it is a sum of squares. `separate` settles the mixed terms by coefficients and the others by squares.
+MODES = ("coefficients", "separate", "squares", "polya")
 Span = tuple[Expr | None, Expr | None]
 
 
@@ -45,7 +47,14 @@ def essential(search: Search, context: Context, gap: Expr, op: str = ">=") -> Ex
     kept = [sp.sign(constant)]
     for factor, power in factors:
         if power % 2 or (op == ">" and power > 0):
-            sign = next((s for s in (1, -1) if search.side.shows(context, Relation(s * factor, op if power > 0 else ">="))), 0)
+            sign = next(
+                (
+                    s
+                    for s in (1, -1)
+                    if search.side.shows(context, Relation(s * factor, op if power > 0 else ">="))
+                ),
+                0,
+            )
             kept.append((sign or factor) ** (2 - power % 2))
     return expanded(sp.Mul(*kept))
 
@@ -61,9 +70,15 @@ class _Elimination:
     def run(self, gap: Expr, sense: str) -> list[Relation]:
         """Conditions without the variables. Those that no constant can influence are left to the proof."""
         pending, seen, found = [(gap, "==" if sense == "==" else ">=")], set(), []
+        if self.mode == "separate" and sense != "==":
+            pending = [(part, ">=") for part in self._separated(essential(self.search, self.context, gap))]
         while pending:
             gap, op = pending.pop()
-            gap = essential(self.search, self.context, gap, ">" if op == "==" else ">=") if gap.has(*self.constants) else gap
+            gap = (
+                essential(self.search, self.context, gap, ">" if op == "==" else ">=")
+                if gap.has(*self.constants)
+                else gap
+            )
             if (gap, op) in seen or not gap.has(*self.constants):
                 continue
             seen.add((gap, op))
@@ -73,9 +88,25 @@ class _Elimination:
             if not options:
                 found.append(Relation(gap, op))
                 continue
-            x = min(options, key=lambda x: (len(options[x]), None in self.spans[x], sp.count_ops(options[x][-1])))
-            pending += [(part, op) for part in options[x]] if op == "==" else self._without(gap, x, options[x])
+            x = min(
+                options, key=lambda x: (len(options[x]), None in self.spans[x], sp.count_ops(options[x][-1]))
+            )
+            pending += (
+                [(part, op) for part in options[x]] if op == "==" else self._without(gap, x, options[x])
+            )
         return found
+
+    def _separated(self, gap: Expr) -> list[Expr]:
+        """The coefficients of products of several positive variables, and the sum of the other terms."""
+        groups: dict[Expr, Expr] = {}
+        for term in sp.Add.make_args(gap):
+            coefficient, monomial = term.as_independent(*self.spans, as_Add=False)
+            if len(monomial.free_symbols) < 2 or -1 in self.context.signs(monomial):
+                coefficient, monomial = term, sp.S.One
+            groups[monomial] = groups.get(monomial, sp.S.Zero) + coefficient
+        if len(groups) == 1:
+            raise Unsupported("there are no mixed terms")
+        return list(groups.values())
 
     def _without(self, gap: Expr, x: Symbol, parts: list[Expr]) -> list[tuple[Expr, str]]:
         lower, upper = self.spans[x]
@@ -88,12 +119,16 @@ class _Elimination:
                 return self._on_half_line(parts[::2])
             mirrored = [part * (-1) ** k for k, part in enumerate(parts)]
             return self._on_half_line(parts) + self._on_half_line(mirrored)
-        if self.mode == "squares" and len(parts) == 3 and parts[1] != 0 and self._may_be_convex(parts[2]):
+        if self.mode in ("separate", "squares") and len(parts) == 3 and parts[1] != 0 and self._may_be_convex(parts[2]):
             return _quadratic(parts)
         if lower is None or upper is None:
-            return self._on_half_line(coefficients(gap.xreplace({x: upper - x if lower is None else lower + x}), x))
+            return self._on_half_line(
+                coefficients(gap.xreplace({x: upper - x if lower is None else lower + x}), x)
+            )
         # Bernstein's coefficients
-        moved = (part * (lower + upper * x) ** k * (1 + x) ** (len(parts) - 1 - k) for k, part in enumerate(parts))
+        moved = (
+            part * (lower + upper * x) ** k * (1 + x) ** (len(parts) - 1 - k) for k, part in enumerate(parts)
+        )
         return [(part, ">=") for part in coefficients(sp.Add(*moved), x)]
 
     def _may_be_convex(self, lead: Expr) -> bool:
@@ -101,6 +136,8 @@ class _Elimination:
 
     def _on_half_line(self, parts: list[Expr]) -> list[tuple[Expr, str]]:
         """In the mode `squares`, take out lead x^(n-2) (x - r)^2 with an r that leaves the rest monic."""
+        if self.mode == "polya":
+            return [(a + b, ">=") for a, b in pairwise((sp.S.Zero, *parts, sp.S.Zero))]
         if self.mode == "coefficients" or len(parts) < 3 or all(-1 not in self.context.signs(p) for p in parts[1:-1]):
             return [(part, ">=") for part in parts]
         if len(parts) == 3:
@@ -126,24 +163,41 @@ def _extremes(context: Context, atom: Expr, constants: frozenset[Symbol]) -> lis
     if not varies(context, atom):
         return [atom]
     if isinstance(atom, Call):
-        sides = (sorted(bounds(context, atom, way, (), 1), key=lambda b: not varies(context, b))[:1] for way in (1, -1))
-        return [b.replace(sp.Abs, lambda u: u if varies(context, u) else sp.Abs(u)) for side in sides for b in side] or [atom]
+        sides = (
+            sorted(bounds(context, atom, way, (), 1), key=lambda b: not varies(context, b))[:1]
+            for way in (1, -1)
+        )
+        return [
+            b.replace(sp.Abs, lambda u: u if varies(context, u) else sp.Abs(u))
+            for side in sides
+            for b in side
+        ] or [atom]
+    if isinstance(atom, sp.exp) and atom.has(Past, *context.model.states) and (signs := context.signs(inside)) != ANY:
+        return [sp.S.Zero, 1 / (1 - inside)] if 1 not in signs else [atom]
     if isinstance(atom, sp.log):
         return [inside - 1]
     if isinstance(atom, sp.Max | sp.Min):
         return list(atom.args)
-    return {sp.tanh: [sp.S.Zero, inside], sp.sin: [inside, -inside], sp.cos: [sp.S.One, -sp.S.One]}.get(atom.func, [atom])
+    return {sp.tanh: [sp.S.Zero, inside], sp.sin: [inside, -inside], sp.cos: [sp.S.One, -sp.S.One]}.get(
+        atom.func, [atom]
+    )
 
 
 def _instances(search: Search, context: Context, gap: Expr, constants: frozenset[Symbol]) -> list[Expr]:
     found = [gap]
     for _ in range(2):
         atoms = sorted(frozenset().union(*map(atoms_of, found)), key=order_of)
-        options = {atom: values for atom in atoms if (values := _extremes(context, atom, constants)) != [atom]}
+        options = {
+            atom: values for atom in atoms if (values := _extremes(context, atom, constants)) != [atom]
+        }
         choices = list(islice(product(*options.values()), MOST_INSTANCES))
         found = [g.xreplace(dict(zip(options, choice, strict=True))) for g in found for choice in choices]
-        found = [search.canonical(context)(g) if g.has(Int) else g for g in dict.fromkeys(found)][:MOST_INSTANCES]
-    for size in sorted({atom for g in found for atom in atoms_of(g) if isinstance(atom, sp.Abs)}, key=order_of):
+        found = [search.canonical(context)(g) if g.has(Int) else g for g in dict.fromkeys(found)][
+            :MOST_INSTANCES
+        ]
+    for size in sorted(
+        {atom for g in found for atom in atoms_of(g) if isinstance(atom, sp.Abs)}, key=order_of
+    ):
         if varies(context, size) and not size.args[0].is_Add:
             found = [g.xreplace({size: size, size.args[0]: way * size}) for g in found for way in (1, -1)]
     return list(dict.fromkeys(found))[:MOST_INSTANCES]
@@ -154,14 +208,25 @@ def span_of(search: Search, context: Context, atom: Expr) -> Span:
     subject = atom.state if isinstance(atom, Past) else atom
     ends = []
     for way, op in ((-1, ">="), (1, "<=")):
-        found = (b for r in context.known if subject in atoms_of(r.gap) for b in solved_bounds(context, subject, r, way))
+        found = (
+            b
+            for r in context.known
+            if subject in atoms_of(r.gap)
+            for b in solved_bounds(context, subject, r, way)
+        )
         guesses = [b.xreplace(dict.fromkeys((t, *context.model.states), sp.S.Zero)) for b in found]
-        proved = (b for b in (*guesses, sp.S.Zero) if not b.has(sp.zoo, sp.nan) and search.side.shows(context, Relation(subject, op, b)))
+        proved = (
+            b
+            for b in (*guesses, sp.S.Zero)
+            if not b.has(sp.zoo, sp.nan) and search.side.shows(context, Relation(subject, op, b))
+        )
         ends.append(next(proved, None))
     return ends[0], ends[1]
 
 
-def pruned(search: Search, context: Context, kept: Sequence[Relation], found: Sequence[Relation]) -> list[Relation]:
+def pruned(
+    search: Search, context: Context, kept: Sequence[Relation], found: Sequence[Relation]
+) -> list[Relation]:
     """Without those that the others imply, the longest going first."""
     left = sorted((r for r in dict.fromkeys(found) if r not in kept), key=lambda r: len(r.left.args))
     quick = replace(search.side, patience=0.2)
@@ -177,25 +242,48 @@ def condition_sets(
 ) -> Iterator[list[Relation]]:
     """Lists of relations in the constants and the parameters, each a guess at a sufficient one."""
     unknown = frozenset(constants)
-    plain = [r for r in relations if r.has(*unknown) and all(a.is_Symbol or not a.has(*unknown) for a in atoms_of(r.gap))]
+    plain = [
+        r
+        for r in relations
+        if r.has(*unknown) and all(a.is_Symbol or not a.has(*unknown) for a in atoms_of(r.gap))
+    ]
     stated = [r for r in plain if not varies(context, r.gap)]
     inner = context_of(context.setting.assuming(*(r for r in stated if len(free_in(r.gap) & unknown) == 1)))
     pairs = solved(search, context, lambda name: name in context.model.states)
-    gaps = {r: search.canonical(inner)(rewritten(r.gap, pairs)) for r in relations if r.has(*unknown) and r not in stated}
-    growths = {a.args[0] for gap in gaps.values() for a in atoms_of(gap) if isinstance(a, sp.exp) and a.has(*unknown)}
-    stated += [Relation(u, "<", 1) for u in sorted(growths, key=order_of) if not varies(context, u) and 1 in inner.signs(u)]
+    gaps = {
+        r: search.canonical(inner)(rewritten(r.gap, pairs))
+        for r in relations
+        if r.has(*unknown) and r not in stated
+    }
+    growths = {
+        a.args[0] for gap in gaps.values() for a in atoms_of(gap) if isinstance(a, sp.exp) and a.has(*unknown)
+    }
+    stated += [
+        Relation(u, "<", 1)
+        for u in sorted(growths, key=order_of)
+        if not varies(context, u) and 1 in inner.signs(u)
+    ]
     instances = [(g, r.sense) for r, gap in gaps.items() for g in _instances(search, inner, gap, unknown)]
     atoms = sorted({a for g, _ in instances for a in atoms_of(g) if varies(context, a)}, key=order_of)
     field_atoms = Fractions([sp.Add(*atoms)]).atoms
     names = {atom: atom if atom.is_Symbol else symbol(f"%z{k}") for k, atom in enumerate(field_atoms)}
     spans = {name: span_of(search, inner, atom) for atom, name in names.items()}
-    ranges = (Relation(x, op, end) for x, span in spans.items() for op, end in zip((">=", "<="), span, strict=True) if end is not None)
+    ranges = (
+        Relation(x, op, end)
+        for x, span in spans.items()
+        for op, end in zip((">=", "<="), span, strict=True)
+        if end is not None
+    )
     inner = context_of(inner.setting.assuming(*stated, *ranges))
     seen = []
     for mode in MODES:
         elimination = _Elimination(search, inner, unknown, spans, mode)
         try:
-            found = [(c, sense) for gap, sense in instances for c in elimination.run(_named(gap, atoms, names), sense)]
+            found = [
+                (c, sense)
+                for gap, sense in instances
+                for c in elimination.run(_named(gap, atoms, names), sense)
+            ]
         except Unsupported:
             continue
         strict = [Relation(c.left, ">") if c.op == ">=" and sense in (">", "!=") else c for c, sense in found]
@@ -207,5 +295,7 @@ def condition_sets(
 
 def _named(gap: Expr, atoms: Sequence[Expr], names: dict[Expr, Expr]) -> Expr:
     field = Fractions([gap, *atoms])
-    numerator, denominator = (field.write(poly, tuple(names.get(a, a) for a in field.atoms)) for poly in field.read(gap))
+    numerator, denominator = (
+        field.write(poly, tuple(names.get(a, a) for a in field.atoms)) for poly in field.read(gap)
+    )
     return numerator / denominator

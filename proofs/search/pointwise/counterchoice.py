@@ -24,7 +24,7 @@ from itocheck.proofs.search import algebra, witness
 from itocheck.proofs.search.pointwise.choosing import candidates
 from itocheck.proofs.search.pointwise.conditions import span_of
 from itocheck.proofs.search.pointwise.facts import BASIC, side_facts
-from itocheck.proofs.search.pointwise.prover import searches
+from itocheck.proofs.search.pointwise.prover import first_search
 from itocheck.proofs.search.pointwise.search import DEAD_ENDS, Search
 from itocheck.proofs.search.pointwise.steps import reduced
 from itocheck.symbolic.assignment import Assignment
@@ -49,11 +49,16 @@ def _parameter_points(problem: Problem, hints: Hints, search: Search) -> Iterato
     if hints.witness is not None:
         yield witness.find_point(setting, budget.share(0.2), hints).witness or hints.witness
     obstacles: list[Relation] = []
-    next(candidates(replace(search, budget=budget.share(0.3)), problem.chosen, demands(problem), obstacles), None)
+    next(
+        candidates(replace(search, budget=budget.share(0.3)), problem.chosen, demands(problem), obstacles),
+        None,
+    )
     telling = [obstacle for obstacle in dict.fromkeys(obstacles) if obstacle.free_symbols][:6]
     for group in ([telling] if len(telling) > 1 else []) + [[obstacle] for obstacle in telling]:
         # A clear violation takes fewer points to show than one on the edge.
-        for broken in dict.fromkeys((tuple(Relation(r.gap, "<") for r in group), tuple(r.negated() for r in group))):
+        for broken in dict.fromkeys(
+            (tuple(Relation(r.gap, "<") for r in group), tuple(r.negated() for r in group))
+        ):
             if point := witness.find_point(setting.assuming(*broken), budget.share(0.1, 1.0)).witness:
                 yield point
                 break
@@ -68,7 +73,9 @@ def _path(lags: Sequence[Expr], values: Sequence[Expr]) -> Expr:
         return values[0]
     clipped = [sp.Max(t, -lag) if lag else sp.S.Zero for lag in lags]
     rises = ((v - w) / (b - a) for (a, b), (v, w) in zip(pairwise(lags), pairwise(values), strict=True))
-    return values[0] + sp.Add(*(rise * (far - near) for rise, (near, far) in zip(rises, pairwise(clipped), strict=True)))
+    return values[0] + sp.Add(
+        *(rise * (far - near) for rise, (near, far) in zip(rises, pairwise(clipped), strict=True))
+    )
 
 
 @dataclass
@@ -88,12 +95,16 @@ class _Game:
         shape = (len(self.constants), TRIAL_CONSTANTS)
         trials = 10 ** (generator.normal(size=shape) * generator.choice([0.4, 1, 3], size=shape))
         trials *= generator.choice([1, 1, -1], size=shape)
-        self.trials = trials[:, self._test([choice.relation for choice in self.problem.constants.given])(trials)]
+        self.trials = trials[
+            :, self._test([choice.relation for choice in self.problem.constants.given])(trials)
+        ]
         gaps = [normal_form(relation.gap, self.problem.setting.model) for relation in self.problem.relations]
         lags = {node.lag for gap in gaps for node in gap.atoms(Past)}
         ends = {end for gap in gaps for node in gap.atoms(Int) for end in (node.lower, node.upper)}
         knots = sorted({sp.S.Zero} | {lag for lag in lags | ends if lag.is_Rational and lag > 0})
-        near = {x for a, b in pairwise(knots) for x in (a + (b - a) / 16, b - (b - a) / 16)} if ends else set()
+        near = (
+            {x for a, b in pairwise(knots) for x in (a + (b - a) / 16, b - (b - a) / 16)} if ends else set()
+        )
         self.lags = sorted({*knots, *near})
 
     def _test(self, relations: Sequence[Relation]) -> Any:
@@ -117,16 +128,25 @@ class _Game:
         if history in self.histories:
             return False
         points = [{state: path[k] for state, path in values.items()} for k in range(len(self.lags))]
-        required = [c.relation.map(lambda side, at=at: side.xreplace(at)) for at in points for c in setting.model.domain]  # type: ignore[misc]
+        required = [
+            c.relation.map(lambda side, at=at: side.xreplace(at))
+            for at in points
+            for c in setting.model.domain
+        ]  # type: ignore[misc]
         try:
             required += [c.relation.map(lambda side: self.problem.on(history, side)) for c in setting.given]
             required = list(dict.fromkeys(required))
-            if any(context_of(self.problem.constants).evident(r.negated()) or not finite(r) for r in required):
+            if any(
+                context_of(self.problem.constants).evident(r.negated()) or not finite(r) for r in required
+            ):
                 return False
             instances = [r.map(lambda side: self.problem.on(history, side)) for r in self.problem.relations]
         except Unsupported:
             return False
-        if not all(finite(r) and not r.has(Int) for r in (*instances, *required)) or not self._test(required)(self.trials).all():
+        if (
+            not all(finite(r) and not r.has(Int) for r in (*instances, *required))
+            or not self._test(required)(self.trials).all()
+        ):
             return False
         self.histories.append(history)
         self.instances.append(instances)
@@ -140,18 +160,36 @@ class _Game:
         for state in states:
             low, high = span_of(self.search, context, state)
             if low is not None and high is not None:
-                shares = (1 / (scale * len(states)), 1 - 1 / scale, sp.Rational(1, len(states) + 1), 1 / (scale**2 * len(states)))
+                shares = (
+                    1 / (scale * len(states)),
+                    1 - 1 / scale,
+                    sp.Rational(1, len(states) + 1),
+                    1 / (scale**2 * len(states)),
+                )
                 options[state] = [low + (high - low) * share for share in shares]
             else:
                 sizes = [sp.S.One, scale, 1 / scale, sp.Integer(2), scale**2]
                 free = [sp.S.Zero, *sizes[:4], *(-size for size in sizes[:4])]
-                options[state] = [low + x for x in sizes] if low is not None else free if high is None else [high - x for x in sizes]
+                options[state] = (
+                    [low + x for x in sizes]
+                    if low is not None
+                    else free
+                    if high is None
+                    else [high - x for x in sizes]
+                )
         goal = len(self.histories) + POOL // 2
         for _ in range(4 * POOL):
             if len(self.histories) >= goal or self.search.budget.spent or not self.survivors().size:
                 break
             flat = generator.random() < 0.3
-            self.add({x: [generator.choice(options[x])] * len(self.lags) if flat else generator.choices(options[x], k=len(self.lags)) for x in states})
+            self.add(
+                {
+                    x: [generator.choice(options[x])] * len(self.lags)
+                    if flat
+                    else generator.choices(options[x], k=len(self.lags))
+                    for x in states
+                }
+            )
 
     def survivors(self) -> Array:
         trials = self.trials
@@ -165,8 +203,15 @@ class _Game:
         for relation in self.problem.relations:
             goal = Obligation(self.problem.setting, relation.map(lambda side: side.xreplace(values)))
             if point := witness.violates(goal, self.search.budget.share(0.2, 1.0)):
-                paths = {x: point.history.get(x, point.values.get(x, sp.S.One)) for x in goal.setting.model.states}
-                return self.add({x: [_rational(path.xreplace({t: -lag})) for lag in self.lags] for x, path in paths.items()})
+                paths = {
+                    x: point.history.get(x, point.values.get(x, sp.S.One)) for x in goal.setting.model.states
+                }
+                return self.add(
+                    {
+                        x: [_rational(path.xreplace({t: -lag})) for lag in self.lags]
+                        for x, path in paths.items()
+                    }
+                )
         return False
 
     def cover(self) -> list[int]:
@@ -198,7 +243,9 @@ class _Game:
                 return [self.histories[k] for k in chosen]
             goal = WhereDefined(setting, FALSE)
             problem = reduced(self.search, goal, side_facts(self.search, goal, BASIC))[0]
-            if (model := algebra.counter_model(problem.entailment, self.search.budget.share(0.2, 1.0))) is None:
+            if (
+                model := algebra.counter_model(problem.entailment, self.search.budget.share(0.2, 1.0))
+            ) is None:
                 return None
             self.trials = np.column_stack([self.trials, [float(model.get(c, 1)) for c in self.constants]])
         return None
@@ -208,12 +255,18 @@ def _rational(value: Expr) -> Expr:
     return value if value.is_Rational else sp.Rational(f"{float(value):.6g}")
 
 
-def _evidence(problem: Problem, parameters: Assignment, histories: list[History], search: Search) -> Evidence | None:
+def _evidence(
+    problem: Problem, parameters: Assignment, histories: list[History], search: Search
+) -> Evidence | None:
     data = {"parameters": parameters, "histories": tuple(tuple(history.items()) for history in histories)}
     parts = []
     for premise in premises_of(Fails(problem), Evidence("no_choice", data)):
         goal = premise.goal
-        part = witness.find_point(goal.setting, search.budget).evidence if isinstance(goal, Satisfiable) else search.settle(goal)
+        part = (
+            witness.find_point(goal.setting, search.budget).evidence
+            if isinstance(goal, Satisfiable)
+            else search.settle(goal)
+        )
         if part is None:
             return None
         parts.append(part)
@@ -222,7 +275,7 @@ def _evidence(problem: Problem, parameters: Assignment, histories: list[History]
 
 def refute_choice(problem: Problem, hints: Hints, budget: Budget) -> Finding:
     """Evidence that at some admissible parameters no constants make the statement true."""
-    search, model, seen = searches(budget)[0], problem.setting.model, []
+    search, model, seen = first_search(budget), problem.setting.model, []
     with suppress(*DEAD_ENDS):
         for point in _parameter_points(problem, hints, search):
             values = {name: value for name, value in point.values.items() if name not in problem.chosen}
@@ -231,7 +284,9 @@ def refute_choice(problem: Problem, hints: Hints, budget: Budget) -> Finding:
                 if parameters in seen or budget.spent:
                     continue
                 seen.append(parameters)
-                game = _Game(replace(search, budget=budget.share(0.4)), fixed(problem, parameters), problem.chosen)
+                game = _Game(
+                    replace(search, budget=budget.share(0.4)), fixed(problem, parameters), problem.chosen
+                )
                 histories = game.play()
                 if histories is not None and (evidence := _evidence(problem, parameters, histories, search)):
                     return _finding(evidence, parameters, histories)
@@ -239,9 +294,15 @@ def refute_choice(problem: Problem, hints: Hints, budget: Budget) -> Finding:
 
 
 def _finding(evidence: Evidence, parameters: Assignment, histories: list[History]) -> Finding:
-    points = ("; ".join(f"{state} = {text(path)}" for state, path in history.items()) for history in histories)
+    points = (
+        "; ".join(f"{state} = {text(path)}" for state, path in history.items()) for history in histories
+    )
     notes = tuple(f"history {k} (t <= 0): {point}" for k, point in enumerate(points, 1))
     method = f"at these parameters every choice of the constants fails on one of {len(histories)} histories"
     if len(histories) < 2:
-        method = "at these parameters " + ("every choice of the constants fails on one history" if histories else "no constants meet their conditions")
+        method = "at these parameters " + (
+            "every choice of the constants fails on one history"
+            if histories
+            else "no constants meet their conditions"
+        )
     return Finding(evidence, method, notes, witness=parameters)

@@ -37,7 +37,9 @@ def by_derivative(goal: WhereDefined, search: Search) -> Evidence | None:
     variables = [x for x in sorted(set(inside), key=order_of) if smooth_in(relation.gap, x)]
     if relation.op == "!=" or len(variables) > 4 or sp.count_ops(relation.gap) > LARGEST:
         return None
-    options = [(rank, x, anchor) for x in variables for rank, anchor in _anchors(search, context, relation, x)]
+    options = [
+        (rank, x, anchor) for x in variables for rank, anchor in _anchors(search, context, relation, x)
+    ]
     options.sort(key=lambda option: (option[0], not option[1].name.startswith("_s")))
     for _, variable, anchor in options[:MOST_ANCHORS]:
         bare = _with_bare_log(search, context, gap, relation.sense, variable)
@@ -48,7 +50,9 @@ def by_derivative(goal: WhereDefined, search: Search) -> Evidence | None:
     return None
 
 
-def _with_bare_log(search: Search, context: Context, gap: Expr, sense: str, variable: Symbol) -> list[Relation]:
+def _with_bare_log(
+    search: Search, context: Context, gap: Expr, sense: str, variable: Symbol
+) -> list[Relation]:
     """The goal divided by the coefficient of its one log, whose derivative then has none, and that sign."""
     factors = [b for log, b in log_coefficients(gap).items() if variable in free_in(log)]
     if len(factors) == 1 and variable in free_in(factors[0]):
@@ -58,11 +62,15 @@ def _with_bare_log(search: Search, context: Context, gap: Expr, sense: str, vari
     return []
 
 
-def _anchors(search: Search, context: Context, relation: Relation, variable: Symbol) -> Iterator[tuple[int, Expr]]:
+def _anchors(
+    search: Search, context: Context, relation: Relation, variable: Symbol
+) -> Iterator[tuple[int, Expr]]:
     """Values of the variable, ranked: those at which the gap vanishes, is stationary, or ends its range."""
     gap, canonical = relation.gap, search.canonical(context)
     logs = [node.args[0] for node in nodes_in([relation], sp.log)]
-    forms = [u - 1 for u in logs] + [node.args[0] for node in nodes_in([relation], sp.exp, sp.sin, sp.cos, sp.tanh)]
+    forms = [u - 1 for u in logs] + [
+        node.args[0] for node in nodes_in([relation], sp.exp, sp.sin, sp.cos, sp.tanh)
+    ]
     others = sorted(free_in(gap) - {variable}, key=order_of)[:4]
     rate = derivative(gap, variable)
 
@@ -77,7 +85,9 @@ def _anchors(search: Search, context: Context, relation: Relation, variable: Sym
             return False
 
     ends = roots([known.gap for known in context.known if variable in free_in(known.gap)])
-    for anchor in dict.fromkeys((sp.S.Zero, sp.S.One, *roots(forms), *ends, *others, *roots([canonical(rate)]))):
+    for anchor in dict.fromkeys(
+        (sp.S.Zero, sp.S.One, *roots(forms), *ends, *others, *roots([canonical(rate)]))
+    ):
         if vanishes(gap, anchor):
             yield 0, anchor
         elif vanishes(rate, anchor):
@@ -88,7 +98,9 @@ def _anchors(search: Search, context: Context, relation: Relation, variable: Sym
 
 def _from_anchor(goal: WhereDefined, search: Search, variable: Symbol, anchor: Expr) -> Evidence | None:
     context = context_of(goal.setting)
-    known = [side for side in (1, -1) if search.side.shows(context, Relation(side * (variable - anchor), ">="))]
+    known = [
+        side for side in (1, -1) if search.side.shows(context, Relation(side * (variable - anchor), ">="))
+    ]
     for steep in (False, True) if goal.relation.sense == ">" else (False,):
         data = {"variable": variable, "anchor": anchor, "sides": tuple(known[:1]) or (1, -1), "steep": steep}
         if found := search.nested.apply(goal, "mean_value", **data):
@@ -121,9 +133,15 @@ def by_subdivision(goal: WhereDefined, search: Search) -> Evidence | None:
 
 def _end(search: Search, context: Context, variable: Symbol, side: int) -> Fraction | None:
     """The tightest number that the hypotheses suggest and imply as a lower (1) or upper (-1) bound."""
-    roots = (value for known in context.known for unknown, value, _ in solutions(known.gap) if unknown == variable)
+    roots = (
+        value for known in context.known for unknown, value, _ in solutions(known.gap) if unknown == variable
+    )
     numbers = (root.xreplace(dict.fromkeys(free_in(root), sp.S.Zero)) for root in roots)
-    ends = {x if x.is_Rational else sp.floor(side * x * 4096) * side / 4096 for x in numbers if x.is_comparable and x.is_finite}
+    ends = {
+        x if x.is_Rational else sp.floor(side * x * 4096) * side / 4096
+        for x in numbers
+        if x.is_comparable and x.is_finite
+    }
     for end in sorted(ends, key=lambda value: -side * value):
         if search.side.shows(context, Relation(variable, ">=" if side > 0 else "<=", end)):
             return Fraction(end.p, end.q)

@@ -41,7 +41,12 @@ def solved(search: Search, context: Context, spared: Callable[[Symbol], bool]) -
     for relation in (relation for relation in context.known if relation.op == "=="):
         options = sorted(
             (option for option in solutions(canonical(rewritten(relation.gap, pairs))) if option[0] != t),
-            key=lambda o: (spared(o[0]), len(context.signs(o[1])) > 2, sp.count_ops(o[2]), sp.count_ops(o[1])),
+            key=lambda o: (
+                spared(o[0]),
+                len(context.signs(o[1])) > 2,
+                sp.count_ops(o[2]),
+                sp.count_ops(o[1]),
+            ),
         )
         for unknown, value, rate in options[:4]:
             if search.side.shows(context, Relation(rate, "!=")):

@@ -21,7 +21,9 @@ from itocheck.symbolic.errors import Unsupported
 from itocheck.symbolic.nodes import Call, Density, Expr, Past, is_bound_name, t
 from itocheck.symbolic.relations import Relation
 
-BASIC, RICH, SHARP = 1, 2, 3
+# How many kinds of facts to gather: BOUNDED adds constant bounds on integrals, RICH tangents and
+# shapes, and SHARP takes the tangents to second order.
+BASIC, BOUNDED, RICH, SHARP = range(4)
 ROUNDS = 3
 MOST_PAIRED = 6
 _OWN_LAWS = {
@@ -33,7 +35,7 @@ _OWN_LAWS = {
 }
 
 
-def _links(expression: Expr) -> frozenset[object]:
+def links_of(expression: Expr) -> frozenset[object]:
     """What ties a relation to others. Time ties nothing that is only a past value's date."""
     found: set[object] = set(free_in(expression))
     if expression.has(Past, Call, Density):
@@ -49,9 +51,9 @@ def is_sign_of_symbol(relation: Relation) -> bool:
 def hypotheses_for(context: Context, relations: Sequence[Relation]) -> list[Relation]:
     """Those that share symbols with the relations, directly or through one another. The signs of
     symbols need no citing."""
-    reached = frozenset().union(*(_links(relation.gap) for relation in relations))
-    candidates = {r: _links(r.gap) for r in context.known if not is_sign_of_symbol(r)}
-    if not _links(relations[0].gap):
+    reached = frozenset().union(*(links_of(relation.gap) for relation in relations))
+    candidates = {r: links_of(r.gap) for r in context.known if not is_sign_of_symbol(r)}
+    if not links_of(relations[0].gap):
         return list(context.known)
     while linked := [links for links in candidates.values() if links & reached and not links <= reached]:
         reached = reached.union(*linked)
@@ -84,19 +86,19 @@ def side_facts(
         found = [
             fact
             for atom in new
-            for fact in _own_facts(search, context, atom, len(atoms) <= 4 or level > BASIC)
+            for fact in _own_facts(search, context, atom, len(atoms) <= 4 or level >= RICH)
         ]
         found += _orders(search, context, atoms, new, relations if turn == 0 else [], level)
-        found += integral_facts(search, context, gaps[0], atoms, new, level > BASIC)
-        if level > BASIC and turn == 0:
+        found += integral_facts(search, context, gaps[0], atoms, new, level >= BOUNDED, level >= RICH)
+        if level >= RICH and turn == 0:
             found += tangent_facts(
                 search, context, gaps[0], atoms, nodes_in(relations, sp.exp, sp.log), level == SHARP
             )
-        if level > BASIC and turn < 2:
+        if level >= RICH and turn < 2:
             found += _shapes(search, context, [atom for atom in atoms if isinstance(atom, Call)])
         seen += new
         facts |= dict.fromkeys(usable(search, goal, (fact for fact in found if not _idle(context, fact))))
-    return [fact for fact in facts if not (is_sign_of_symbol(fact) and _links(goal.relation.gap))]
+    return [fact for fact in facts if not (is_sign_of_symbol(fact) and links_of(goal.relation.gap))]
 
 
 def _idle(context: Context, fact: Relation) -> bool:
@@ -153,17 +155,17 @@ def _orders(
         own = [atom for atom in atoms if isinstance(atom, kind)]
         if any(atom in new for atom in own):
             values = list(dict.fromkeys(node.args[0] for node in (*own, *nodes_in(written, kind))))
-            values = [value for value in values if value.free_symbols or level > BASIC]
+            values = [value for value in values if value.free_symbols or level >= RICH]
             for value in values:
                 yield from _either_way(search, context, name, neutral, value) if value.free_symbols else ()
             for x, y in _pairs(values):
-                if free_in(x) & free_in(y) or (level > BASIC and (x - y).free_symbols):
+                if free_in(x) & free_in(y) or (level >= RICH and (x - y).free_symbols):
                     yield from _either_way(search, context, name, x, y)
     powers = [atom for atom in atoms if atom.is_Pow and not is_root(atom)]
     if any(atom in new for atom in powers):
         nodes = [node for node in nodes_in(written, sp.Pow) if not node.exp.is_Rational]
         yield from _powers(search, context, powers, list(dict.fromkeys((*powers, *nodes))), level)
-    if level > BASIC:
+    if level >= RICH:
         waves = [atom for atom in atoms if atom.func in (sp.sin, sp.cos, sp.tanh)]
         for first, second in _pairs(waves):
             yield from cite(search, context, "slope", first, second) if first.func == second.func else ()
@@ -180,7 +182,7 @@ def _powers(
             yield from cite(search, context, "power_step", first.base, first.exp, steps, first=True)
     for node in nodes[:MOST_PAIRED]:
         yield from _either_way(search, context, "power_order", node.base, sp.S.One, node.exp)
-        if level > BASIC:
+        if level >= RICH:
             yield from cite(search, context, "bernoulli", node.base, node.exp, first=True)
             for whole in map(sp.Integer, (1, 2)):
                 for p, q in ((node.exp, whole), (whole, node.exp)):
@@ -188,9 +190,9 @@ def _powers(
     for first, second in _pairs(nodes):
         if first.exp == second.exp:
             yield from _either_way(search, context, "power_order", first.base, second.base, first.exp)
-            for x, y in permutations((first.base, second.base)) if level > BASIC else ():
+            for x, y in permutations((first.base, second.base)) if level >= RICH else ():
                 yield from cite(search, context, "bernoulli", x / y, first.exp, first=True)
-        elif first.base == second.base and level > BASIC and not (first.exp - second.exp).is_Integer:
+        elif first.base == second.base and level >= RICH and not (first.exp - second.exp).is_Integer:
             for p, q in permutations((first.exp, second.exp)):
                 yield from cite(search, context, "exponent_order", first.base, p, q, first=True)
 

@@ -8,8 +8,9 @@ from itertools import combinations, islice, permutations
 
 import sympy as sp
 
+from itocheck.proofs.checker.algebra.polynomials import ANY, Signs
 from itocheck.proofs.checker.pointwise.context import Context, infinite
-from itocheck.proofs.checker.pointwise.fractions import atoms_of
+from itocheck.proofs.checker.pointwise.fractions import Fractions, atoms_of
 from itocheck.proofs.checker.pointwise.goals import WhereDefined
 from itocheck.proofs.search.pointwise.bounds import variants
 from itocheck.proofs.search.pointwise.measures import (
@@ -41,30 +42,41 @@ def lifted(search: Search, context: Context, measure: Measure, body: Expr, op: s
 
 
 def integral_facts(
-    search: Search, context: Context, gap: Expr, atoms: Sequence[Expr], new: Sequence[Expr], rich: bool
+    search: Search, context: Context, gap: Expr, atoms: Sequence[Expr], new: Sequence[Expr], bounded: bool, rich: bool
 ) -> Iterator[Relation]:
-    """`gap` is the goal's, in canonical form."""
+    """`gap` is the goal's, in canonical form. An integral that only helps it needs no upper bound."""
     integrals = [atom for atom in atoms if isinstance(atom, Int) and is_regular(atom)]
     integrals = sorted(integrals, key=lambda atom: atom not in atoms_of(gap))[:MOST_COMPARED]
+    effect = {integral: ANY if rich else _effect(context, gap, integral) for integral in integrals}
     for integral in (atom for atom in integrals if atom in new):
         if closed := closed_form(search, context, integral):
             yield from closed
             continue
         yield from _sign(search.side, context, integral)
-        if search.tactics or not integral.has(Past) or len(integrals) <= 2:
-            yield from _constant_bounds(search.side, context, integral, rich)
+        for way in (1, -1) if bounded else ():
+            yield from _constant_bounds(search.side, context, integral, way, rich) if -way in effect[integral] else ()
         if rich and isinstance(opened(integral)[1], Call):
             yield from cite(search, context, "jensen", integral)
-    if not (search.tactics or len(integrals) <= 2):
-        return
     for first, second in permutations(integrals, 2):
         if first in new or second in new:
             yield from _adjacent(search, context, first, second)
-            yield from _comparison(search.side, context, first, second)
-            yield from _cauchy_schwarz(search.side, context, first, second)
+            if -1 in effect[first] and 1 in effect[second]:
+                yield from _cauchy_schwarz(search.side, context, first, second)
+                yield from _comparison(search.side, context, first, second)
     for middle in integrals if rich else ():
         for first, second in combinations(integrals, 2):
             yield from _three_way(search.side, context, middle, first, second)
+
+
+def _effect(context: Context, gap: Expr, integral: Int) -> Signs:
+    """The evident signs of the gap's derivative in an integral that it holds linearly."""
+    field = Fractions([gap])
+    if integral not in field.atoms:
+        return ANY
+    (numerator, denominator), index = field.read(gap), field.atoms.index(integral)
+    if numerator.degrees()[index] != 1 or denominator.degrees()[index]:
+        return ANY
+    return context.signs(field.write(numerator.derivative(index)) / field.write(denominator))
 
 
 def _sign(search: Search, context: Context, integral: Int) -> Iterator[Relation]:
@@ -75,21 +87,18 @@ def _sign(search: Search, context: Context, integral: Int) -> Iterator[Relation]
             return
 
 
-def _constant_bounds(search: Search, context: Context, integral: Int, rich: bool) -> Iterator[Relation]:
-    """Bounds from the domain, from a function's class, and from the ends of the range."""
+def _constant_bounds(search: Search, context: Context, integral: Int, way: int, rich: bool) -> Iterator[Relation]:
+    """Upper (1) or lower (-1) bounds from the domain, a function's class, and the ends of the range."""
     measure, body = opened(integral)
-    moving = variables_of(measure)
-    for way in (1, -1):
-        guesses = [
-            bound
-            for bound in variants(context, body, way, measure)
-            if bound not in (0, body)
-            and not (bound.has(Past) if not is_bounded(measure) else free_in(bound) & moving)
-        ]
-        facts = (
-            lifted(search, context, measure, way * (bound - body)) for bound in guesses[: 2 * MOST_GUESSES]
-        )
-        yield from islice(filter(None, facts), MOST_GUESSES if rich else 2)
+    if way > 0 and body == 1:
+        yield from cite(search, context, "partial_mass", integral)
+    guesses = [
+        bound
+        for bound in variants(context, body, way, measure)
+        if bound not in (0, body) and not (free_in(bound) & variables_of(measure) if is_bounded(measure) else bound.has(Past))
+    ]
+    facts = (lifted(search, context, measure, way * (bound - body)) for bound in guesses[: MOST_GUESSES + 2 * rich])
+    yield from islice(filter(None, facts), MOST_GUESSES)
 
 
 def _multiples(context: Context, body: Expr, target: Expr, measure: Measure) -> list[Expr]:
@@ -99,7 +108,8 @@ def _multiples(context: Context, body: Expr, target: Expr, measure: Measure) -> 
     exact = [ratio for ratio in ratios if not free_in(ratio) & moving]
     # Weights such as exp(-a s) and exp(-b s) may be in order by a hypothesis.
     weights = (
-        r.xreplace({e: sp.S.One for e in r.atoms(sp.exp) if free_in(e) & moving and not e.has(Past)}) for r in ratios
+        r.xreplace({e: sp.S.One for e in r.atoms(sp.exp) if free_in(e) & moving and not e.has(Past)})
+        for r in ratios
     )
     return list(dict.fromkeys([*(r for r in weights if not free_in(r) & moving), *exact]))[:MOST_GUESSES]
 
@@ -146,7 +156,8 @@ def _cauchy_schwarz(search: Search, context: Context, first: Int, second: Int) -
             continue
         for multiple, comparison in islice(_dominated(search, context, own, body**2 / weight, target), 1):
             mass = search.canonical(context)(over(own, weight))
-            if spread := lifted(search, context, own, weight * (mass * body / weight - first) ** 2):
+            square = mass**2 * body**2 / weight - 2 * mass * body * first + weight * first**2
+            if spread := lifted(search, context, own, (mass * body - first) ** 2 if weight == 1 else square):
                 positive = (
                     ()
                     if mass.is_Rational

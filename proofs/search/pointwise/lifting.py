@@ -42,7 +42,9 @@ def by_lifting(goal: WhereDefined, search: Search) -> Evidence | None:
     if goal.relation.op == "!=":
         return None
     moving = [node for node in integrals if node.has(Past)]
-    for chosen, weighted in dict.fromkeys(((tuple(moving), True), (tuple(moving), False), (tuple(integrals), False))):
+    for chosen, weighted in dict.fromkeys(
+        ((tuple(moving), True), (tuple(moving), False), (tuple(integrals), False))
+    ):
         facts = _facts(search, context, gap, goal.relation.sense, chosen, weighted) if chosen else None
         if facts and (found := from_facts(search, goal, facts)):
             return found
@@ -57,7 +59,9 @@ def _blocks(integrals: Sequence[Int]) -> list[Opened] | None:
     names: dict[object, sp.Symbol] = {}
     result = []
     for measure, body in map(opened, integrals):
-        if any(free_in(end) & variables_of(measure) for layer in measure for end in (layer.lower, layer.upper)):
+        if any(
+            free_in(end) & variables_of(measure) for layer in measure for end in (layer.lower, layer.upper)
+        ):
             return None
         renamed = {layer.variable: names.setdefault(layer, symbol(f"%v{len(names)}")) for layer in measure}
         blocks = tuple((replace(layer, variable=renamed[layer.variable]),) for layer in measure)
@@ -79,7 +83,9 @@ def _facts(
     if parts is None:
         return None
     blocks = list(dict.fromkeys(block for own, _ in parts for block in own))
-    weights = {b: _weight(b, (body for own, body in parts if b in own)) if weighted else sp.S.One for b in blocks}
+    weights = {
+        b: _weight(b, (body for own, body in parts if b in own)) if weighted else sp.S.One for b in blocks
+    }
     if len(blocks) > 4 or (weighted and set(weights.values()) == {1}):
         return None
     if not all(is_bounded(block) or weight != 1 for block, weight in weights.items()):
@@ -98,7 +104,9 @@ def _facts(
     slopes = [derivative(general, name) for name in names]
     facts = positive
     if any(factored(rate).has(*names) for rate in slopes):
-        steps = (rate.xreplace(at_mean) * (a - i) for rate, a, i in zip(slopes, samples, integrals, strict=True))
+        steps = (
+            rate.xreplace(at_mean) * (a - i) for rate, a, i in zip(slopes, samples, integrals, strict=True)
+        )
         bend = factored(gap + sp.Add(*steps) - general.xreplace(at_sample))
         if sense == "==" or not (concave := lifted(search.nested, context, measure, weight * bend)):
             return None

@@ -45,5 +45,9 @@ def described(evidence: Evidence) -> str:
     elif "combination" in used or "sign_cases" in used:
         basis = "a polynomial certificate"
     else:
-        basis = "exact algebra and signs" if named or "coefficient_signs" in used or "atoms" not in used else "exact algebra"
+        basis = (
+            "exact algebra and signs"
+            if named or "coefficient_signs" in used or "atoms" not in used
+            else "exact algebra"
+        )
     return ", ".join([*named, basis])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -10,25 +10,26 @@ import sympy as sp
 
 from itocheck.proofs.budget import Budget
 from itocheck.proofs.checker.pointwise.context import context_of
-from itocheck.proofs.checker.pointwise.fractions import atoms_of
+from itocheck.proofs.checker.pointwise.fractions import Fractions, atoms_of
 from itocheck.proofs.checker.pointwise.goals import Converges, Defined, WhereDefined
 from itocheck.proofs.checker.pointwise.logic import given
 from itocheck.proofs.evidence import Evidence, Goal
 from itocheck.proofs.goals import Entailment, Impossible, Obligation
 from itocheck.proofs.search import algebra
 from itocheck.proofs.search.pointwise.definedness import converges, defined
-from itocheck.proofs.search.pointwise.facts import BASIC, RICH, SHARP, hypotheses_for, side_facts
+from itocheck.proofs.search.pointwise.facts import BASIC, BOUNDED, RICH, SHARP, hypotheses_for, side_facts
 from itocheck.proofs.search.pointwise.search import BRIEF, DEAD_ENDS, MOST_REMEMBERED, Search, forget
-from itocheck.proofs.search.pointwise.steps import cite, from_facts, reduced
+from itocheck.proofs.search.pointwise.steps import cite, from_facts
+from itocheck.proofs.search.pointwise.structure import by_factors, is_decided_by_factors
 from itocheck.proofs.search.pointwise.tactics import (
     FIRST,
     LATER,
-    ON_POLYNOMIALS,
     Tactic,
     by_each_branch,
     by_refinement,
     looks_false,
 )
+from itocheck.proofs.search.pointwise.volterra import by_volterra
 from itocheck.symbolic.nodes import Int
 from itocheck.symbolic.relations import Condition
 
@@ -38,7 +39,7 @@ SMALL = 12  # terms of a goal for which a first try is cheaper than sampling
 def settle(goal: Goal, search: Search) -> Evidence | None:
     match goal:
         case Entailment():
-            return algebra.prove(goal, search.budget.share(at_most=search.patience))
+            return _polynomial(goal, search)
         case Obligation():
             return search.apply(goal, "defined_and_true")
         case WhereDefined():
@@ -52,38 +53,49 @@ def settle(goal: Goal, search: Search) -> Evidence | None:
     return None
 
 
-def _true(goal: WhereDefined, search: Search) -> Evidence | None:
+def _polynomial(goal: Entailment, search: Search) -> Evidence | None:
+    """False goals fail at once, so a long one that does not is worth waiting for."""
+    length = min(max(1.0, len(goal.conclusion.left.args) / 4), 8.0)
+    budget = search.budget.share(at_most=search.patience * length)
+    evidence = algebra.prove(goal, budget)
+    if evidence is None and budget.spent:
+        search.interrupted.append(goal)
+    return evidence
+
+
+def _at_once(goal: WhereDefined, search: Search) -> Evidence | None:
+    """The rules that a goal's own form calls for."""
     context, relation = context_of(goal.setting), goal.relation
     if given(context, relation):
         return search.apply(goal, "inspection")
     if isinstance(relation.left, Int) and relation.right == 0 and (found := search.apply(goal, "integrate")):
         return found
-    if (
-        not relation.free_symbols
-        and relation.gap.args
-        and (found := search.apply(goal, "constant_enclosure"))
-    ):
-        return found
     if isinstance(relation.left, sp.Max | sp.Min) and relation in cite(search, context, "extreme", relation.left):
-        return search.settle(goal)
-    conclusion = reduced(search, goal, ())[0].entailment.conclusion
-    if conclusion.left.is_Rational and context.evident(conclusion):
-        return from_facts(search, goal, ())
-    relevant = (relation, *hypotheses_for(context, [relation]))
-    algebraic = all(atom.is_Symbol for r in relevant for atom in atoms_of(r.gap))
-    small = len(sp.Add.make_args(conclusion.left)) < SMALL
-    if search.tactics and small and (found := by_each_branch(goal, search)):
+        return search.known(goal)
+    return search.apply(goal, "constant_enclosure") if not relation.free_symbols and relation.gap.args else None
+
+
+def _true(goal: WhereDefined, search: Search) -> Evidence | None:
+    if found := _at_once(goal, search):
         return found
-    if algebraic or small or not search.tactics:
-        if found := from_facts(search, goal, side_facts(search.plain, goal, BASIC)):
-            return found
+    context, relation = context_of(goal.setting), goal.relation
+    gap = search.canonical(context)(relation.gap)
+    terms = Fractions([gap]).read(gap)[0]
+    if terms.is_zero() and relation.sense in ("==", ">="):
+        return from_facts(search, goal, ())
+    atoms = {atom for r in (relation, *hypotheses_for(context, [relation])) for atom in atoms_of(r.gap)}
+    basic, bounded = _with(BASIC), _with(BOUNDED)
+    if all(atom.is_Symbol for atom in atoms):
+        return _first(goal, search, (basic,) if not search.tactics else (basic, by_volterra) if len(terms) < SMALL else (by_volterra, basic))
     if not search.tactics:
-        return None
-    if algebraic:
-        return _first(goal, search, ON_POLYNOMIALS)
+        if (found := by_factors(goal, search)) or is_decided_by_factors(search, goal):
+            return found
+        return _first(goal, search, (basic, bounded) if any(isinstance(atom, Int) for atom in atoms) else (basic,))
+    if len(terms) < SMALL and (found := _first(goal, search, (by_each_branch, by_factors, basic))):
+        return found
     if looks_false(goal, search):
         return None
-    return _first(goal, search, (*FIRST, _with(BASIC), _with(RICH), *LATER, _with(SHARP), by_refinement))
+    return _first(goal, search, (*FIRST, basic, bounded, _with(RICH), *LATER, _with(SHARP), by_refinement))
 
 
 def _with(level: int) -> Tactic:
@@ -98,11 +110,18 @@ def _first(goal: WhereDefined, search: Search, tactics: Sequence[Tactic]) -> Evi
     return None
 
 
-def searches(budget: Budget) -> list[Search]:
-    """Every tactic is first tried briefly, so that no hard polynomial problem keeps an easy proof waiting."""
+def searches(budget: Budget) -> Iterator[Search]:
+    """Every tactic is first tried briefly, so that no hard polynomial problem keeps an easy proof
+    waiting. If some were cut short, a second sweep gives them longer."""
+    brief = first_search(budget)
+    yield brief
+    if brief.interrupted and budget.left > 4 * BRIEF:
+        yield replace(brief, patience=budget.left / 2)
+
+
+def first_search(budget: Budget) -> Search:
     forget(beyond=MOST_REMEMBERED)
-    brief = Search(settle, budget)
-    return [brief, replace(brief, patience=budget.left / 2)] if budget.left > 2 * BRIEF else [brief]
+    return Search(settle, budget)
 
 
 def settled(goal: Goal, budget: Budget) -> Evidence | None:
@@ -130,7 +149,7 @@ def proof_of(
 ) -> tuple[Evidence | None, list[Condition]]:
     """Evidence, and the lemmas in it. They are left out if a brief search does without."""
     if lemmas:
-        if evidence := searches(budget.share(0.2))[0].settle(goal):
+        if evidence := first_search(budget.share(0.4)).settle(goal):
             return evidence, []
         evidence, used = with_lemmas(goal, budget.share(0.8), lemmas)
         if evidence:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from math import inf
 from typing import Any
 
 from itocheck.proofs.budget import Budget
@@ -12,12 +13,11 @@ from itocheck.proofs.checker.pointwise.canonical import Canonical
 from itocheck.proofs.checker.pointwise.context import Context
 from itocheck.proofs.checker.pointwise.goals import WhereDefined
 from itocheck.proofs.evidence import Evidence, Goal, Rejected
-from itocheck.proofs.goals import Obligation
+from itocheck.proofs.goals import Entailment, Obligation
 from itocheck.symbolic.errors import Unsupported
 from itocheck.symbolic.relations import Relation
 
-# With less than a second, the polynomial provers run only their cheap methods.
-BRIEF = 0.95
+BRIEF = 1.0  # seconds for a short polynomial problem in a first sweep
 MOST_REMEMBERED = 50_000
 # A guess may divide by zero, or hand SymPy a number that is not real.
 DEAD_ENDS = (Unsupported, Rejected, ArithmeticError, TypeError, ValueError)
@@ -30,18 +30,20 @@ _tested: dict[Goal, bool] = {}
 @dataclass(frozen=True)
 class Search:
     """`depth` bounds how far side conditions may need side conditions of their own, `tactics` how
-    far tactics may nest, and `patience` the seconds for one polynomial problem."""
+    far tactics may nest, and `patience` the seconds for one polynomial problem. Those that
+    took longer are listed in `interrupted`."""
 
     method: Callable[[Any, Search], Evidence | None]
     budget: Budget
     depth: int = 4
     tactics: int = 3
     patience: float = BRIEF
+    interrupted: list[Goal] = field(default_factory=list, compare=False)
 
     @property
     def side(self) -> Search:
         """The search for a side condition."""
-        return Search(self.method, self.budget, self.depth - 1, 0, min(self.patience, BRIEF))
+        return replace(self, depth=self.depth - 1, tactics=0, patience=min(self.patience, 3 * BRIEF))
 
     @property
     def plain(self) -> Search:
@@ -57,14 +59,12 @@ class Search:
         left = self.budget.left
         if not left or self.depth < 0:
             return None
-        earlier = _failed.get(goal)
-        if (
-            earlier
-            and earlier[0] >= self.depth
-            and earlier[1] >= self.tactics
-            and earlier[2] >= min(self.patience, left)
-        ):
+        effort = (0, 0) if isinstance(goal, Entailment) else (self.depth, self.tactics)
+        depth, tactics, patience = _failed.get(goal, (-1, -1, 0.0))
+        if depth >= effort[0] and tactics >= effort[1] and patience >= min(self.patience, left):
+            self.interrupted.extend([goal] * (patience != inf))
             return None
+        before = len(self.interrupted)
         try:
             evidence = self.method(goal, self)
         except DEAD_ENDS:
@@ -72,7 +72,7 @@ class Search:
         if evidence is not None:
             _proved[goal] = evidence
         elif not self.budget.spent:
-            _failed[goal] = (self.depth, self.tactics, min(self.patience, self.budget.left))
+            _failed[goal] = (*effort, inf if len(self.interrupted) == before else min(self.patience, left))
         return evidence
 
     def apply(self, goal: Goal, rule: str, /, **data: Any) -> Evidence | None:
@@ -89,6 +89,9 @@ class Search:
                 return None
             parts.append(part)
         return _proved.setdefault(goal, Evidence(rule, data, tuple(parts)))
+
+    def known(self, goal: Goal) -> Evidence | None:
+        return _proved.get(goal)
 
     def once(self, goal: Goal, test: Callable[[], bool]) -> bool:
         if goal not in _tested:

@@ -42,7 +42,9 @@ class Solver:
     steps: int = 0
     obstacles: list[Relation] = field(default_factory=list)
 
-    def solutions(self, conditions: Sequence[Relation], constants: Sequence[Symbol], helpers: int = 0) -> Iterator[list[Pick]]:
+    def solutions(
+        self, conditions: Sequence[Relation], constants: Sequence[Symbol], helpers: int = 0
+    ) -> Iterator[list[Pick]]:
         """Picks in the order in which they are made. Each has the conditions that are met by then."""
         self.steps += 1
         if self.steps > MOST_STEPS or self.search.budget.spent or not all(map(finite, conditions)):
@@ -68,18 +70,29 @@ class Solver:
                 helper = symbol(f"_e{helpers + 1}") if helpers < MOST_HELPERS else None
                 for step in way(_View(self.search, context, constant, tables[constant], helper)):
                     rest = [c for c in constants if c != constant] + ([step.helper] if step.helper else [])
-                    for picks in self.solutions((*others, *step.remaining), rest, helpers + bool(step.helper)):
+                    for picks in self.solutions(
+                        (*others, *step.remaining), rest, helpers + bool(step.helper)
+                    ):
                         yield [*picks, *_picks(constant, step, tuple(conditions))]
                     if way in (_equation, _between):
                         return
         yield from self._numeric(open_, constants, tuple(conditions))
 
-    def _numeric(self, open_: list[Relation], constants: Sequence[Symbol], stated: tuple[Relation, ...]) -> Iterator[list[Pick]]:
-        if all(free_in(r.gap) <= set(constants) and r.gap.is_polynomial() and not r.gap.has(sp.Function) for r in open_):
-            model = algebra.counter_model(Entailment(tuple(open_), FALSE), self.search.budget.share(at_most=2))
+    def _numeric(
+        self, open_: list[Relation], constants: Sequence[Symbol], stated: tuple[Relation, ...]
+    ) -> Iterator[list[Pick]]:
+        if all(
+            free_in(r.gap) <= set(constants) and r.gap.is_polynomial() and not r.gap.has(sp.Function)
+            for r in open_
+        ):
+            model = algebra.counter_model(
+                Entailment(tuple(open_), FALSE), self.search.budget.share(at_most=2)
+            )
             if model is not None and all(value.is_Rational for value in model.values()):
                 values = [(c, model.get(c, sp.S.One)) for c in constants]
-                yield [(c, value, (Relation(c, "==", value),)) for c, value in values[:-1]] + [(*values[-1], stated)]
+                yield [(c, value, (Relation(c, "==", value),)) for c, value in values[:-1]] + [
+                    (*values[-1], stated)
+                ]
 
 
 def _picks(constant: Symbol, step: Step, conditions: tuple[Relation, ...]) -> list[Pick]:
@@ -109,7 +122,9 @@ class _View:
 
     def at(self, value: Expr, *more: Relation) -> Step:
         moved = (Relation(r.gap.xreplace({self.constant: value}), r.sense) for _, r in self.rows)
-        return Step(value, (*moved, *more), helper=self.helper if self.helper and value.has(self.helper) else None)
+        return Step(
+            value, (*moved, *more), helper=self.helper if self.helper and value.has(self.helper) else None
+        )
 
 
 def _equation(view: _View) -> Iterator[Step]:
@@ -128,7 +143,10 @@ def _between(view: _View) -> Iterator[Step]:
         ends[side][end] = ends[side].get(end, False) or relation.sense == ">"
     for side, found in ends.items():
         for end, strict in tuple(found.items()) if len(found) <= 12 else ():
-            if any(o != end and view.shows(side * (o - end), ">" if strict and not s else ">=") for o, s in found.items()):
+            if any(
+                o != end and view.shows(side * (o - end), ">" if strict and not s else ">=")
+                for o, s in found.items()
+            ):
                 del found[end]
     lower, upper = ends[1], ends[-1]
     low, high = (_extreme(kind, list(found)) for kind, found in ((sp.Max, lower), (sp.Min, upper)))
@@ -139,7 +157,11 @@ def _between(view: _View) -> Iterator[Step]:
     else:
         value = (low + high) / 2 if lower and upper else low + 1 if lower else high - 1 if upper else sp.S.One
     order = (Relation(b - a, ">" if s or r else ">=") for a, s in lower.items() for b, r in upper.items())
-    bounds = [Relation(view.constant, (">" if side > 0 else "<") + ("" if s else "="), end) for side in ends for end, s in ends[side].items()]
+    bounds = [
+        Relation(view.constant, (">" if side > 0 else "<") + ("" if s else "="), end)
+        for side in ends
+        for end, s in ends[side].items()
+    ]
     yield Step(value, tuple(order), tuple(bounds) if value.has(sp.Max, sp.Min) else ())
 
 
@@ -161,7 +183,9 @@ def _small(view: _View) -> Iterator[Step]:
         if relation.sense not in (">", ">="):
             return
         signs = [view.sign(part, ">=") for part in higher]
-        loss = sp.Add(*(-part if sign else sp.Abs(part) for part, sign in zip(higher, signs, strict=True) if sign <= 0))
+        loss = sp.Add(
+            *(-part if sign else sp.Abs(part) for part, sign in zip(higher, signs, strict=True) if sign <= 0)
+        )
         gains = any(sign > 0 and view.shows(part, ">") for part, sign in zip(higher, signs, strict=True))
         remaining.append(Relation(first, ">" if loss != 0 else ">=" if gains else relation.sense))
         if loss != 0:
@@ -169,7 +193,10 @@ def _small(view: _View) -> Iterator[Step]:
             limits.append(factored(first / (2 * (loss if linear else first + loss))))
             capped = capped or not linear
     limits = list(dict.fromkeys(limits)) or [sp.S.One]
-    bounds = (Relation(view.constant, ">"), *(Relation(view.constant, "<=", end) for end in dict.fromkeys((*limits, *[sp.S.One] * capped))))
+    bounds = (
+        Relation(view.constant, ">"),
+        *(Relation(view.constant, "<=", end) for end in dict.fromkeys((*limits, *[sp.S.One] * capped))),
+    )
     yield Step(_extreme(sp.Min, limits), tuple(remaining), bounds)
 
 

@@ -19,7 +19,7 @@ from itocheck.proofs.goals import Hints, Holds, Obligation, Problem
 from itocheck.proofs.search.pointwise.choosing import choose
 from itocheck.proofs.search.pointwise.equalities import rewritten, solved
 from itocheck.proofs.search.pointwise.methods import described
-from itocheck.proofs.search.pointwise.prover import proof_of, searches
+from itocheck.proofs.search.pointwise.prover import first_search, proof_of
 from itocheck.proofs.search.pointwise.search import DEAD_ENDS
 from itocheck.symbolic.errors import Unsupported
 from itocheck.symbolic.nodes import Expr
@@ -31,7 +31,9 @@ def prove(problem: Problem, hints: Hints, budget: Budget) -> Finding:
     """Evidence that a pointwise statement holds, with formulas for its chosen constants."""
     try:
         asked = demands(problem)
-        offered = {constant: hints.values[constant] for constant in problem.chosen if constant in hints.values}
+        offered = {
+            constant: hints.values[constant] for constant in problem.chosen if constant in hints.values
+        }
         finding = Finding(notes=("no formulas were found for the constants",))
         for values in [offered, {}] if offered else [offered]:
             share = budget.share(0.6) if values else budget
@@ -39,7 +41,9 @@ def prove(problem: Problem, hints: Hints, budget: Budget) -> Finding:
             found = choose(rest, [with_values(demand, values) for demand in asked], share) if rest else {}
             if found is not None:
                 chosen = {constant: value.xreplace(found) for constant, value in (values | found).items()}
-                finding = _at(problem, chosen, hints.lemmas, [f"values: {constant}" for constant in values], share)
+                finding = _at(
+                    problem, chosen, hints.lemmas, [f"values: {constant}" for constant in values], share
+                )
                 if finding.evidence:
                     break
         return finding
@@ -47,7 +51,9 @@ def prove(problem: Problem, hints: Hints, budget: Budget) -> Finding:
         return Finding(notes=(str(refusal),))
 
 
-def _at(problem: Problem, values: Values, lemmas: Sequence[Condition], hints: list[str], budget: Budget) -> Finding:
+def _at(
+    problem: Problem, values: Values, lemmas: Sequence[Condition], hints: list[str], budget: Budget
+) -> Finding:
     data = {"values": tuple(values.items())}
     lemmas = [lemma.map(lambda side: side.xreplace(values)) for lemma in lemmas]
     parts = []
@@ -65,17 +71,27 @@ def _at(problem: Problem, values: Values, lemmas: Sequence[Condition], hints: li
 
 def _shortfall(goal: Obligation, lemmas: Iterable[Condition]) -> Finding:
     """What stands between the goal and a proof. This takes a moment of its own, past the deadline if need be."""
-    context, search = context_of(goal.setting), searches(Budget.of(0.5))[0].plain
+    context, search = context_of(goal.setting), first_search(Budget.of(0.5)).plain
     notes = [f"the lemma {lemma} was not proved" for lemma in lemmas]
     formulas: dict[str, Expr] = {}
     with suppress(*DEAD_ENDS):
         if goal.relation.op == "==":
             pairs = solved(search, context, lambda name: name in context.model.states)
-            gaps = [search.canonical(context)(gap) for gap in (goal.relation.gap, rewritten(goal.relation.gap, pairs))]
-            formulas["difference"] = min((form(gap) for gap in gaps for form in (factored, expanded)), key=sp.count_ops)
+            gaps = [
+                search.canonical(context)(gap)
+                for gap in (goal.relation.gap, rewritten(goal.relation.gap, pairs))
+            ]
+            formulas["difference"] = min(
+                (form(gap) for gap in gaps for form in (factored, expanded)), key=sp.count_ops
+            )
         guards = (*goal.guards, *context.guards(goal.relation))
-        doubt = next((g for g in guards if not context.holds(g) and not search.settle(Defined(goal.setting, g))), None)
+        doubt = next(
+            (g for g in guards if not context.holds(g) and not search.settle(Defined(goal.setting, g))), None
+        )
         if doubt is not None and not search.budget.spent:
             return Finding(notes=(f"not shown to be defined: {doubt.why}", *notes), formulas=formulas)
     relation = text(goal.relation)
-    return Finding(notes=(f"no proof was found of {relation if len(relation) < 120 else 'the relation'}", *notes), formulas=formulas)
+    return Finding(
+        notes=(f"no proof was found of {relation if len(relation) < 120 else 'the relation'}", *notes),
+        formulas=formulas,
+    )

@@ -79,8 +79,12 @@ def from_facts(search: Search, goal: WhereDefined, facts: Iterable[Relation]) ->
     return search.apply(goal, "atoms", facts=kept, signs=signs)
 
 
-def summed(search: Search, context: Context, relation: Relation, terms: Iterable[tuple[Expr, Relation]]) -> bool:
-    return search.plain.derives(context, relation, "weighted_sum", terms=tuple((sp.S(w), f) for w, f in terms))
+def summed(
+    search: Search, context: Context, relation: Relation, terms: Iterable[tuple[Expr, Relation]]
+) -> bool:
+    return search.plain.derives(
+        context, relation, "weighted_sum", terms=tuple((sp.S(w), f) for w, f in terms)
+    )
 
 
 def inherit(search: Search, inner: Setting, outer: Setting, relation: Relation) -> bool:

@@ -19,6 +19,7 @@ from itocheck.proofs.search.pointwise.facts import BASIC, RICH, hypotheses_for, 
 from itocheck.proofs.search.pointwise.lifting import by_lifting
 from itocheck.proofs.search.pointwise.search import DEAD_ENDS, Search
 from itocheck.proofs.search.pointwise.steps import from_facts, reduced, usable
+from itocheck.proofs.search.pointwise.structure import by_factors, by_signed_integrals
 from itocheck.proofs.search.pointwise.tangents import cuts
 from itocheck.proofs.search.pointwise.volterra import by_volterra
 from itocheck.symbolic.expansion import slope
@@ -34,7 +35,10 @@ def looks_false(goal: WhereDefined, search: Search) -> bool:
 
     def test() -> bool:
         try:
-            return witness.violates(Obligation(goal.setting, goal.relation), search.budget.share(0.3, 1.0)) is not None
+            return (
+                witness.violates(Obligation(goal.setting, goal.relation), search.budget.share(0.3, 1.0))
+                is not None
+            )
         except DEAD_ENDS:
             return False
 
@@ -80,12 +84,16 @@ def _branches(gap: Expr) -> Iterator[Relation]:
         if isinstance(node, sp.Max | sp.Min):
             yield from (Relation(node.args[0], ">=", other) for other in node.args[1:])
         else:
-            yield from (Relation(node.args[0], op) for op in ((">=",) if isinstance(node, sp.Abs) else (">", "<")))
+            yield from (
+                Relation(node.args[0], op) for op in ((">=",) if isinstance(node, sp.Abs) else (">", "<"))
+            )
 
 
 def _open(context: Context, splits: Iterator[Relation]) -> list[Relation]:
     decided = (context.known.__contains__, context.evident)
-    return [r for r in dict.fromkeys(splits) if not any(test(x) for test in decided for x in (r, r.negated()))]
+    return [
+        r for r in dict.fromkeys(splits) if not any(test(x) for test in decided for x in (r, r.negated()))
+    ]
 
 
 def by_branches(goal: WhereDefined, search: Search) -> Evidence | None:
@@ -105,7 +113,8 @@ def by_order(goal: WhereDefined, search: Search) -> Evidence | None:
         (x, y)
         for i, first in enumerate(atoms)
         for second in atoms[:i]
-        if first.func == second.func and (isinstance(first, Call) or (first.is_Pow and first.exp == second.exp))
+        if first.func == second.func
+        and (isinstance(first, Call) or (first.is_Pow and first.exp == second.exp))
         for x, y in zip(first.args, second.args, strict=True)
         if x != y
     ]
@@ -150,10 +159,10 @@ def by_refinement(goal: WhereDefined, search: Search) -> Evidence | None:
 
 
 Tactic = Callable[[WhereDefined, Search], Evidence | None]
-ON_POLYNOMIALS: tuple[Tactic, ...] = (by_volterra,)
-FIRST: tuple[Tactic, ...] = (by_each_branch, by_equalities, by_volterra)
+FIRST: tuple[Tactic, ...] = (by_each_branch, by_factors, by_signed_integrals, by_volterra)
 LATER: tuple[Tactic, ...] = (
     by_lifting,
+    by_equalities,
     by_branches,
     by_degenerate,
     by_sides,

@@ -34,7 +34,10 @@ Point = dict[Symbol, Expr]
 def by_volterra(goal: WhereDefined, search: Search) -> Evidence | None:
     context, relation = context_of(goal.setting), goal.relation
     gap = relation.gap
-    if relation.sense not in (">", ">=") or search.tactics < 2 or any(node.has(Past) for node in gap.atoms(Int)):
+    if (
+        relation.sense not in (">", ">=")
+                or any(node.has(Past) for node in gap.atoms(Int))
+    ):
         return None
     reciprocals = (node for node in gap.atoms(sp.Pow) if node.exp.is_negative and node.base.is_Symbol)
     if not any(varies(context, node) for node in (*reciprocals, *gap.atoms(sp.log))):
@@ -72,7 +75,9 @@ def equilibria(context: Context, gap: Expr) -> Iterator[Point]:
 
 def _partners(context: Context, state: Symbol, gap: Expr, terms: dict[Expr, Expr]) -> list[Expr]:
     """Values for one state: where a log or a linear factor vanishes, then what stands over it in x*/x."""
-    forms = [node.args[0] - 1 for node in gap.atoms(sp.log)] + [node for node in gap.atoms(sp.Add) if len(node.args) == 2]
+    forms = [node.args[0] - 1 for node in gap.atoms(sp.log)] + [
+        node for node in gap.atoms(sp.Add) if len(node.args) == 2
+    ]
     roots = [
         value
         for form in sorted(forms, key=order_of)
@@ -81,8 +86,12 @@ def _partners(context: Context, state: Symbol, gap: Expr, terms: dict[Expr, Expr
         if unknown == state and not varies(context, value) and context.signs(value) == {1}
     ]
     above = [c for moving, c in terms.items() if moving.as_powers_dict().get(state, 0) == -1]
-    shared = set.intersection(*(set(c.as_numer_denom()[0].as_powers_dict()) for c in above)) if above else set()
-    named = [x for x in free_in(gap) if x.name.lower().startswith(state.name.lower()) and not varies(context, x)]
+    shared = (
+        set.intersection(*(set(c.as_numer_denom()[0].as_powers_dict()) for c in above)) if above else set()
+    )
+    named = [
+        x for x in free_in(gap) if x.name.lower().startswith(state.name.lower()) and not varies(context, x)
+    ]
     votes = [*roots, *named, *named, *(x for x in shared if x.is_Symbol), *(x for x in shared if x in named)]
     return sorted(dict.fromkeys(votes), key=lambda x: (-votes.count(x), order_of(x)))[:3] + [sp.S.One]
 
@@ -108,19 +117,30 @@ def _around(search: Search, goal: WhereDefined, point: Point, pairs: Pairs) -> E
         terms = [ratios[moving] for moving in chosen]
         left = _terms(context, canonical(relation.gap - sp.Add(*(w * (u - 1 - sp.log(u)) for w, u in terms))))
         rest = Relation(sp.Add(*(coefficient * moving for moving, coefficient in left.items())), ">=")
-        inner = replace(search, tactics=1)
+        inner = replace(search, tactics=min(2, search.tactics - 1))
         if inner.shows(context, rest) and _assemble(inner, context, context, relation, rest, terms, 0):
-            return search.apply(goal, "equals_for_equals", pairs=pairs) if pairs else search.settle(goal)
+            return search.apply(goal, "equals_for_equals", pairs=pairs) if pairs else search.known(goal)
     return None
 
 
 def _assemble(
-    search: Search, outer: Context, context: Context, relation: Relation, rest: Relation, terms: list[Term], tight: int
+    search: Search,
+    outer: Context,
+    context: Context,
+    relation: Relation,
+    rest: Relation,
+    terms: list[Term],
+    tight: int,
 ) -> bool:
     """Prove the relation as a sum. For a strict one the first `tight` ratios are 1, and the next is 1 or not."""
 
     def total(inside: Context, *first: tuple[Expr, Relation], without: int = -1) -> bool:
-        tangents = [(w, fact) for k, (w, u) in enumerate(terms) if k != without for fact in cite(search, inside, "log_tangent", u)]
+        tangents = [
+            (w, fact)
+            for k, (w, u) in enumerate(terms)
+            if k != without
+            for fact in cite(search, inside, "log_tangent", u)
+        ]
         return summed(search, inside, relation, [*first, *tangents])
 
     one = sp.S.One
@@ -137,6 +157,9 @@ def _assemble(
     return (
         _assemble(search, outer, equal, relation, rest, terms, tight + 1)
         and inherit(search, apart.setting, outer.setting, rest)
-        and any(total(apart, (weight, fact), (one, rest), without=tight) for fact in cite(search, apart, "log_strictly_below", u))
+        and any(
+            total(apart, (weight, fact), (one, rest), without=tight)
+            for fact in cite(search, apart, "log_strictly_below", u)
+        )
         and search.derives(context, relation, "cases", relation=split)
     )
