@@ -15,9 +15,7 @@ from itocheck.proofs.goals import Hints, Problem, Setting
 from itocheck.proofs.search.witness.families import Style, families
 from itocheck.proofs.search.witness.hunt import Hunt, Lead
 from itocheck.proofs.search.witness.regions import Region
-from itocheck.proofs.search.witness.sampling import _admissible as admissible
-from itocheck.proofs.search.witness.sampling import _near_edge as near_edge
-from itocheck.proofs.search.witness.sampling import _points as spread_points
+from itocheck.proofs.search.witness.sampling import admissible, near_edge, spread_points
 from itocheck.proofs.search.witness.shrink import rounded
 from itocheck.proofs.statements import Property
 from itocheck.proofs.verdicts import started

@@ -14,11 +14,12 @@ from itocheck.proofs.findings import Observation
 from itocheck.proofs.goals import Hints, Problem
 from itocheck.proofs.statements import Moments
 from itocheck.proofs.statistics.cases import Case, Space
+from itocheck.proofs.statistics.inference import CERTAIN
 from itocheck.proofs.statistics.means import Excess, MeanRelation, at_every_time
 from itocheck.proofs.statistics.probes import sides_of
 from itocheck.proofs.statistics.readings import Outcome, Reading, curve, shortened, worst
 from itocheck.proofs.statistics.systems import OutOfTime, Run
-from itocheck.proofs.statistics.trials import CLOSE, Laboratory
+from itocheck.proofs.statistics.trials import CLOSE, LEAST_STEPS, Laboratory, reading_of
 from itocheck.symbolic.assignment import Assignment
 from itocheck.symbolic.errors import InputError, Unsupported
 from itocheck.symbolic.generator import generator
@@ -28,15 +29,15 @@ from itocheck.symbolic.relations import Relation
 
 EFFORT = replace(CLOSE, work=1e8, crowd=4)
 MOST_SCENARIOS = 12
+PROMPT = 0.15  # of the fastest time scale
 LOCAL = "E[V] departs from Dynkin's formula as a strict local martingale would"
 
 
 class WithDynkin(MeanRelation):
     """The relation, and for each of its means that V minus the integral of LV keeps its mean.
 
-    That difference is only a local martingale. A strict one that is bounded below loses mean, and
-    shows a heavy upper tail in its history while it does, so a drift counts as a clash only if it
-    starts at once: within the first of the equation's time scales, where no mass has yet escaped.
+    That difference is only a local martingale, and a strict one loses mean. But it loses none at first,
+    while a wrong LV shows at once. So a drift that Fatou's lemma allows is a clash only if it is prompt.
     """
 
     def __init__(self, relation: Relation, model: Model) -> None:
@@ -58,25 +59,20 @@ class WithDynkin(MeanRelation):
         values, integral = run.values[:, place], run.values[:, place + 1]
         predicted = values[:, :1] + integral
         size = (np.abs(values[1]) + np.abs(values[1, :1]) + np.abs(integral[1])).mean(-1) + 1e-300
-        early = run.t <= 0.1 / run.scales.peak
-        name, readings = shortened(text(self.subjects[k])), []
+        subject = self.subjects[k]
+        name, readings = shortened(text(subject)), []
         for sign in (1, -1):
-            drift = sign * (values - predicted)
-            reading, record = at_every_time(run, Excess(drift, size), z)
+            reading, record = at_every_time(run, Excess(sign * (values - predicted), size), z)
             if reading.outcome == Outcome.FAILED:
-                prompt = at_every_time(run, Excess(drift * early[:, None], size), z)[0]
-                seen, told = values[1, record].mean(), predicted[1, record].mean()
-                why = f"at t = {run.t[record]:.3g}, E[{name}] is {seen:.4g}, but Dynkin's formula gives {told:.4g}"
-                clash = prompt.outcome == Outcome.FAILED or run.noise_free or _against_fatou(values[1], sign)
+                now, told = values[1, record], predicted[1, record].mean()
+                why = f"at t = {run.t[record]:.3g}, E[{name}] is {now.mean():.4g}, but Dynkin's formula gives {told:.4g}"
+                calm = subject.is_polynomial(*run.system.states) or now.std() < PROMPT * abs(values[1, 0, 0])
+                prompt = calm and run.t[record] * run.scales.peak <= 2 * PROMPT
+                clash = prompt or run.noise_free or np.all(sign * values[1] >= 0)
                 reading = replace(reading, why=why) if clash else reading.at_best(Outcome.DOUBTFUL, LOCAL)
             readings.append(reading)
         label = f"E[{name}], and Dynkin's formula"
         return replace(worst(readings), curves=(curve(label, run.t, values[1], predicted[1].mean(-1)),))
-
-
-def _against_fatou(values: np.ndarray, sign: int) -> bool:
-    """By Fatou's lemma, the mean of a V that keeps one sign can only fall short of Dynkin's formula."""
-    return bool(np.all(sign * values >= 0))
 
 
 def _scenarios(problem: Problem, hints: Hints, space: Space) -> Iterator[Case]:
@@ -107,6 +103,11 @@ def _checked(problem: Problem, statement: Moments, case: Case, laboratory: Labor
     probes = [WithDynkin(relation, problem.setting.model) for relation in statement.relations]
     for probe in probes:
         seen = laboratory.examine(probe, case, EFFORT)
+        if seen.run and seen.reading.why == LOCAL:
+            brief = replace(seen.run.plan, until=PROMPT / seen.run.scales.peak, steps=LEAST_STEPS)
+            early = laboratory.run(probe, case, brief)
+            if (reading := reading_of(probe, early, CERTAIN)).outcome == Outcome.FAILED:
+                seen = replace(seen, reading=reading, run=early)
         seen = laboratory.confirmed(seen) if seen.reading.outcome == Outcome.FAILED else seen
         readings.append(seen.reading)
         paths = seen.run.plan.paths if seen.run else paths

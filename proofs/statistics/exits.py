@@ -10,7 +10,7 @@ import sympy as sp
 
 from itocheck.numeric import Accumulated
 from itocheck.proofs.statistics.readings import Outcome, Probe, Reading, curve
-from itocheck.proofs.statistics.systems import Plan, Run
+from itocheck.proofs.statistics.systems import Plan, Run, Untruncated
 from itocheck.symbolic.nodes import Expr, Initial
 from itocheck.symbolic.relations import Relation
 
@@ -83,7 +83,7 @@ class Confinement(Probe):
 
     def __init__(self, faces: Sequence[Relation]) -> None:
         self.faces = tuple(faces)
-        self.observables = (Accumulated(sp.Add(*map(_depth, faces))) if faces else sp.S.Zero,)
+        self.observables = (Untruncated(Accumulated(sp.Add(*map(_depth, faces)))) if faces else sp.S.Zero,)
 
     def records(self, noise_free: bool) -> np.ndarray:
         return np.linspace(0, 1, 49)

@@ -17,6 +17,7 @@ LIGHT_TAIL, USABLE_TAIL = 0.5, 0.7
 NEGLIGIBLE = 2e-3
 # To count as tested, a bound must be seen to hold to within this share.
 RESOLUTION = 0.06
+UNSEEN_PATHS = 3
 
 
 def stderr(samples: np.ndarray) -> np.ndarray:
@@ -33,13 +34,14 @@ def _deviations(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def lower_bound(samples: np.ndarray, z: float) -> np.ndarray:
     """Of the mean. The quantile is widened by the Cornish-Fisher terms for few samples and for a long
-    lower tail, which makes a sample mean too high in most samples."""
+    lower tail, which makes a sample mean too high in most samples. The second term is doubled,
+    since just those samples understate the skewness."""
     count = samples.shape[-1]
     deviations, unit = _deviations(samples)
     squares = deviations * deviations
     variance = squares.mean(-1)
     skew = (squares * deviations).mean(-1) / np.where(variance > 0, variance, 1) ** 1.5
-    quantile = z * (1 + (z * z + 1) / (4 * count)) + np.maximum(-skew, 0) * (2 * z * z + 1) / (6 * count**0.5)
+    quantile = z * (1 + (z * z + 1) / (4 * count)) + np.maximum(-skew, 0) * (2 * z * z + 1) / (3 * count**0.5)
     return samples.mean(-1) - quantile * unit * np.sqrt(variance / max(count - 1, 1))
 
 
@@ -77,9 +79,14 @@ def trusted(samples: np.ndarray, size: np.ndarray | float, limit: float) -> int:
     """How many records of [record, path] come before the upper tail grows heavy.
 
     Later ones do not count even if they look tame: by then the sample may have lost the rare paths
-    that carry the mean. One record alone is taken for chance.
+    that carry the mean. One record alone is taken for chance. Nor does a tail matter if the paths'
+    running maxima have a light one, and a few more paths as high as any so far would change little.
     """
     heavy = tail_index(samples, size) > limit
+    if heavy.any():
+        peaks = np.fmax.accumulate(samples - np.median(samples, axis=-1, keepdims=True))
+        unseen = UNSEEN_PATHS * peaks.max(-1) / samples.shape[-1]
+        heavy &= (tail_index(peaks, 0.0) > limit) | (unseen > RESOLUTION * size)
     broken = ~np.isfinite(samples).all(-1)
     broken[:-1] |= heavy[:-1] & heavy[1:]
     return int(np.argmax(broken)) if broken.any() else len(broken)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +12,7 @@ from itocheck.numeric import Accumulated, LogNorm
 from itocheck.proofs.statements import Bound
 from itocheck.proofs.statistics import inference
 from itocheck.proofs.statistics.inference import LIGHT_TAIL, NEGLIGIBLE, RESOLUTION, USABLE_TAIL
-from itocheck.proofs.statistics.readings import Outcome, Probe, Reading, curve, shortened, worst
+from itocheck.proofs.statistics.readings import HEAVY, Outcome, Probe, Reading, curve, shortened, worst
 from itocheck.proofs.statistics.systems import Run
 from itocheck.proofs.statistics.trends import LONGER, TOO_SHORT, Decay, Octaves, growing, lasting
 from itocheck.symbolic.nodes import Expr
@@ -23,7 +23,6 @@ FLOOR = 1e-10
 RESCALED = 1e-80
 # A run must be this many times as long as the equation's memory to pass, and to fail.
 TO_PASS, TO_FAIL = 5.0, 20.0
-HEAVY = "heavy tails make the sample mean unreliable"
 
 
 def norm_of(parts: Sequence[Expr]) -> tuple[Expr, Expr]:
@@ -55,6 +54,10 @@ def _signs(op: str) -> tuple[int, ...]:
     return {"<": (1,), ">": (-1,), "=": (1, -1)}[op[0]]
 
 
+def _on_each_side(op: str, read: Callable[[int], Reading]) -> Reading:
+    return worst(replace(read(sign), side=sign) for sign in _signs(op))
+
+
 def _long_enough(reading: Reading, run: Run, end: float) -> Reading:
     """A slow variable may yet undo what a short run shows."""
     memories = end / run.scales.memory
@@ -81,6 +84,10 @@ def _all_alike(reading: Reading, excess: np.ndarray, size: float) -> Reading:
     if np.corrcoef(second, last)[0, 1] > 0.5:
         return reading.at_best(Outcome.OPEN, "the paths have not forgotten their past", LONGER)
     return reading
+
+
+def _almost_surely(excess: np.ndarray, size: float, z: float) -> Reading:
+    return _all_alike(lasting(excess, size, z), excess, size)
 
 
 def _told(reading: Reading, what: str, samples: np.ndarray, bound: float, end: float) -> Reading:
@@ -156,8 +163,7 @@ class PathExponent(_Bounded):
         else:
             slopes = decay.slopes(octaves)
             size = max(abs(value), abs(float(slopes[1, 2].mean())), run.scales.fast / 20)
-            parts = [(sign * (slopes - value)) for sign in _signs(op)]
-            reading = worst(_all_alike(lasting(excess, size, z), excess, size) for excess in parts)
+            reading = _on_each_side(op, lambda sign: _almost_surely(sign * (slopes - value), size, z))
             reading = _told(
                 _strictly(reading, op), f"the exponent of {self.name}", slopes[1, 2], value, octaves.end
             )
@@ -189,7 +195,7 @@ class MeanExponent(_Bounded):
         mean = shares.mean(-1, keepdims=True)
         # By the delta method, these have the log of the mean as their mean, and its error as their error.
         samples = top + np.log(mean) + shares / mean - 1
-        reading = worst(self._side(run, decay, samples, sign, value, z) for sign in _signs(op))
+        reading = _on_each_side(op, lambda sign: self._side(run, decay, samples, sign, value, z))
         if op[0] != ">" and reading.outcome != Outcome.FAILED:
             # Jensen: a mean decays no faster than the paths do.
             paths = self._of_paths(run, decay, value, z)
@@ -245,7 +251,7 @@ class Level(_Bounded):
 
     def read(self, run: Run, z: float) -> Reading:
         bound, value, end = self.bound, run.value(self.bound.value), float(run.t[-1])
-        reading = worst(self._side(run, sign, value, z) for sign in _signs(bound.op))
+        reading = _on_each_side(bound.op, lambda sign: self._side(run, sign, value, z))
         if bound.op in ("<", ">") and not bound.of_mean and reading.outcome != Outcome.FAILED:
             reading = _tied(run, self.name, value, z) or reading
         label = f"{bound.kind}[E[{self.name}]]" if bound.of_mean else f"average[{self.name}]"

@@ -10,7 +10,7 @@ import sympy as sp
 from itocheck.numeric.evaluate import evaluate
 from itocheck.proofs.statistics import inference
 from itocheck.proofs.statistics.inference import LIGHT_TAIL, NEGLIGIBLE, RESOLUTION, USABLE_TAIL
-from itocheck.proofs.statistics.readings import Outcome, Probe, Reading, curve, shortened, worst
+from itocheck.proofs.statistics.readings import HEAVY, Outcome, Probe, Reading, curve, shortened, worst
 from itocheck.proofs.statistics.systems import Run
 from itocheck.symbolic.derivative import derivative
 from itocheck.symbolic.errors import Unsupported
@@ -57,7 +57,7 @@ def at_every_time(run: Run, excess: Excess, z: float) -> tuple[Reading, int]:
     if not np.isfinite(samples).all():
         return reading.at_best(Outcome.DOUBTFUL, "some paths have no finite value"), place
     if (usable != counted).any() or likely.max() > NEGLIGIBLE:
-        return reading.at_best(Outcome.DOUBTFUL, "heavy tails make the sample mean unreliable"), place
+        return reading.at_best(Outcome.DOUBTFUL, HEAVY), place
     if np.mean((mean + error)[counted] <= 2 * RESOLUTION) < 0.9:
         return reading.at_best(Outcome.OPEN, "the sampling error is too large"), place
     return reading, place

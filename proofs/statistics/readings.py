@@ -15,6 +15,7 @@ from itocheck.proofs.statistics.systems import Run, System
 from itocheck.symbolic.nodes import Expr
 
 CURVE_POINTS = 100
+HEAVY = "heavy tails make the sample mean unreliable"
 
 
 class Outcome(IntEnum):
@@ -31,7 +32,8 @@ class Outcome(IntEnum):
 class Reading:
     """`score` ranks cases, from -1 (holds with room to spare) upwards; `leaning` is the sign of the
     best estimate of the violation, or 0. `effect` is the violation's size, which a repeat must match.
-    `stretch` is the factor by which another horizon might settle an open run."""
+    `stretch` is the factor by which another horizon might settle an open run. `side` tells the two
+    ways to miss an equality apart."""
 
     outcome: Outcome
     why: str = ""
@@ -41,6 +43,7 @@ class Reading:
     stretch: float = 1.0
     curves: tuple[Curve, ...] = ()
     exploded: bool = False
+    side: int = 0
 
     def at_best(self, outcome: Outcome, why: str, stretch: float = 1.0) -> Reading:
         """A pass or a failure that cannot be relied on."""

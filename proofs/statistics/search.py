@@ -18,7 +18,7 @@ from itocheck.proofs.statistics.escapes import Staying
 from itocheck.proofs.statistics.exits import Confinement
 from itocheck.proofs.statistics.inference import ERROR_RATE, MOST_CONFIRMATIONS
 from itocheck.proofs.statistics.probes import probes_of, sides_of
-from itocheck.proofs.statistics.readings import Outcome, Probe
+from itocheck.proofs.statistics.readings import HEAVY, Outcome, Probe
 from itocheck.proofs.statistics.systems import OutOfTime
 from itocheck.proofs.statistics.trials import CLOSE, DEEP, GLANCE, Laboratory, Seen
 from itocheck.symbolic.errors import Unsupported
@@ -26,7 +26,7 @@ from itocheck.symbolic.errors import Unsupported
 MODERATE, WIDE, STARTS = 12, 8, 6
 ROUNDS, PARENTS, CHILDREN = 3, 2, 3
 CLOSE_LOOKS = 5
-LEAST_SHARE = 0.5
+LEAST_SHARE, RARE = 0.5, 0.12
 CONFIDENCE = f"{1 - ERROR_RATE:.1%}"
 
 
@@ -97,7 +97,7 @@ class _Search:
                     break
                 for parent in parents:
                     self._screen(space.neighbours(parent.case, CHILDREN), [parent.probe])
-        return self._pursue(self.seen.values(), Outcome.DOUBTFUL) or self._last_look()
+        return self._pursue(self._obstacles(), Outcome.DOUBTFUL) or self._last_look()
 
     def _screen(self, cases: Iterable[Case], probes: Sequence[Probe] = ()) -> list[Seen]:
         found = [self.laboratory.examine(p, case, GLANCE) for case in cases for p in probes or self.probes]
@@ -123,7 +123,7 @@ class _Search:
 
     def _last_look(self) -> Seen | None:
         """At the case that comes closest to a violation, where a small one would show."""
-        if any(seen.reading.outcome >= Outcome.DOUBTFUL for seen in self.seen.values()):
+        if self._obstacles():
             return None
         unresolved = [s for s in self.seen.values() if s.case in self.boundaries and s.reading.outcome]
         for seen in (*self._ranked(self.seen.values())[:1], *self._ranked(unresolved)[:2]):
@@ -148,7 +148,7 @@ class _Search:
                 spent = self.confirmations > MOST_CONFIRMATIONS
                 doubted = seen.reading.at_best(Outcome.SUSPECT, "violations were seen, and did not repeat")
                 seen = replace(seen, reading=doubted) if spent else laboratory.confirmed(seen)
-            vague = self.space.single and seen.reading.outcome in (Outcome.OPEN, Outcome.DOUBTFUL)
+            vague = self.space.single and seen.reading.outcome == Outcome.OPEN
             if not ((seen.reading.outcome == Outcome.SUSPECT or vague) and self._deep_look_left()):
                 break
         if seen.reading.outcome == Outcome.FAILED and not self._admissible(seen.case):
@@ -184,11 +184,22 @@ class _Search:
             outcomes[case] = max(seen.reading.outcome, outcomes.get(case, Outcome.PASSED))
         return outcomes
 
+    def _obstacles(self) -> list[Seen]:
+        """Heavy tails at a few extreme cases only mean that those need more paths than can be had."""
+        found = [seen for seen in self.seen.values() if seen.reading.outcome >= Outcome.DOUBTFUL]
+        central = {*self.typical, *self.boundaries}
+        heavy = [s for s in found if s.reading.outcome == Outcome.DOUBTFUL and s.reading.why == HEAVY]
+        if len(heavy) <= RARE * len(self.seen) and not any(seen.case in central for seen in heavy):
+            return [
+                seen for seen in found if seen.reading.why != HEAVY or seen.reading.outcome > Outcome.DOUBTFUL
+            ]
+        return found
+
     def _summary(self) -> Observation:
         outcomes = self._outcomes()
         if not outcomes:
             return self._undecided("no point that meets the hypotheses was found to simulate")
-        obstacles = [seen for seen in self.seen.values() if seen.reading.outcome >= Outcome.DOUBTFUL]
+        obstacles = self._obstacles()
         if obstacles and not self._cleared(obstacles):
             return self._undecided(
                 max(obstacles, key=lambda s: ((s.case, s.probe) in self.looked, _badness(s))).reading.why

@@ -15,13 +15,16 @@ from itocheck.proofs.budget import Budget
 from itocheck.proofs.statistics.cases import Case
 from itocheck.proofs.statistics.scales import Linearisation, Scales, frozen, values_at
 from itocheck.symbolic.assignment import Assignment
-from itocheck.symbolic.errors import Unsupported
 from itocheck.symbolic.model import Model
-from itocheck.symbolic.nodes import Expr, Initial, Int, Past, Symbol, outermost, symbol, t
+from itocheck.symbolic.nodes import Expr, Initial, Int, Symbol, outermost, symbol, t
 from itocheck.symbolic.relations import Condition, Relation
 from itocheck.symbolic.substitute import Specialiser, on_history
 
 VISITED_TIMES, VISITED_PATHS = 8, 12
+
+
+class Untruncated(sp.Function):
+    """Marks an observable that must see a state below zero as it is."""
 
 
 class OutOfTime(Exception):
@@ -126,6 +129,7 @@ class System:
     def __init__(self, model: Model, shapes: Assignment, clocked: Sequence[Expr] = ()) -> None:
         self.put = Specialiser(model, shapes)
         self.states = model.states
+        self.observables: dict[Expr, Expr] = {}
         self.initials: dict[Expr, Symbol] = {}
         drift = tuple(map(self.put, model.drift))
         diffusion = tuple(tuple(map(self.put, row)) for row in model.diffusion) or ((),) * len(drift)
@@ -142,6 +146,10 @@ class System:
             and not any(face.has(x) and face.has(*set(model.states) - {x}) for face in self.faces)
         ]
         self.truncated: set[Expr] = set()
+        self.floored: dict[Expr, Expr] = {}
+        self.model.map(self._truncate)
+        # Such a state counts as zero in the whole equation, or its drift could carry it off.
+        self.floored = {x: sp.Max(x, 0) for x in model.states if x in self.truncated}
         stepped = self.model.map(self._truncate)
         # The factor 2 keeps the scheme from taking a guard on a state for a reason to step it in logs.
         defined = [2 * gap for gap in dict.fromkeys(self._guarded(model)) if gap not in self.logarithmic]
@@ -161,7 +169,7 @@ class System:
             and frozen(node.base) not in self.logarithmic
         }
         self.truncated |= {frozen(node.base) for node in roots}
-        return expression.xreplace({node: sp.Max(node.base, 0) ** node.exp for node in roots})
+        return expression.xreplace({node: sp.Max(node.base, 0) ** node.exp for node in roots} | self.floored)
 
     def _guarded(self, model: Model) -> Iterator[Expr]:
         """What must stay nonnegative for the equations to be defined, a function's `where` included."""
@@ -179,6 +187,13 @@ class System:
         for node in outermost(expression, Initial):
             self.initials.setdefault(node, symbol(f"%initial{len(self.initials)}"))
         return expression.xreplace(self.initials)
+
+    def _observable(self, expression: Expr) -> Expr:
+        if expression not in self.observables:
+            plain = expression.args[0] if isinstance(expression, Untruncated) else None
+            known = self.concrete(plain) if plain is not None else self._truncate(self.concrete(expression))
+            self.observables[expression] = known
+        return self.observables[expression]
 
     def numbers(self, case: Case) -> dict[Symbol, float]:
         numbers = dict(case.numbers)
@@ -228,9 +243,7 @@ class System:
             if budget.spent:
                 raise OutOfTime
 
-        observed = [self._truncate(self.concrete(observable)) for observable in observables]
-        if any(node.state not in self.states for part in observed for node in part.atoms(Past)):
-            raise Unsupported("only a state has a past")
+        observed = [self._observable(observable) for observable in observables]
         watch(0)
         first = simulate(
             self.stepped,

@@ -8,7 +8,7 @@ import numpy as np
 
 from itocheck.proofs.statistics import inference
 from itocheck.proofs.statistics.inference import LIGHT_TAIL, NEGLIGIBLE, RESOLUTION
-from itocheck.proofs.statistics.readings import Outcome, Reading
+from itocheck.proofs.statistics.readings import HEAVY, Outcome, Reading
 
 # A violation must outlast this many more doublings of the horizon, at its present rate of decline.
 DOUBLINGS = 5
@@ -76,7 +76,7 @@ def lasting(excess: np.ndarray, size: float, z: float, jitter: float = 0.0) -> R
     certain = float(inference.beyond_bias(excess[:, 1:], z).min()) - abs(fall) - max(earlier_fall, 0) / 4
     if certain > NEGLIGIBLE and remainder > 0 and not (falling and fall > 0.8 * earlier_fall):
         if inference.tail_index(-last, 1.0) > LIGHT_TAIL:
-            return reading.at_best(Outcome.SUSPECT, "heavy tails make the sample mean unreliable", LONGER)
+            return reading.at_best(Outcome.SUSPECT, HEAVY, LONGER)
         return replace(reading, outcome=Outcome.FAILED)
     if likely > NEGLIGIBLE and mean > DOUBLINGS * fall:
         return reading.at_best(Outcome.SUSPECT, "a violation was seen, and not shown to last", LONGER)

@@ -23,7 +23,7 @@ LEAST_STEPS = 1024
 LANES = 16  # a run of one path costs as much as one of these many
 ATTEMPTS = 4
 STRAYS = 0.005
-OTHER_STARTS = 5
+OTHER_STARTS = 7
 EXISTENCE = Confinement(())
 STRAYED = "paths leave the region where the equations are defined"
 
@@ -167,7 +167,7 @@ class Laboratory:
             reading = reading.at_best(
                 outcome, "a violation did not repeat at a shorter step or a longer horizon"
             )
-        elif probe.long_run and not again.noise_ended() and not self._from_any_start(probe, run):
+        elif probe.long_run and not again.noise_ended() and not self._from_any_start(probe, run, first):
             reading = reading.at_best(
                 Outcome.DOUBTFUL,
                 "a violation depends on the start, and noise may end it after a very long time",
@@ -210,9 +210,9 @@ class Laboratory:
                 return None
         return replace(reading, why="paths that start near the point tend to it exponentially")
 
-    def _from_any_start(self, probe: Probe, run: Run) -> bool:
+    def _from_any_start(self, probe: Probe, run: Run, first: Reading) -> bool:
         """A path may sit in one well for ages, and leave it in the end. Then other starts disagree."""
-        plan = replace(run.plan, paths=min(run.plan.paths, GLANCE.least_paths))
+        plan = replace(run.plan, paths=min(run.plan.paths, 32))
         for case in self._other_starts(run):
             try:
                 finer = np.clip(run.system.first_scales(case).peak * plan.step / 0.3, 1, 8)
@@ -220,7 +220,16 @@ class Laboratory:
             except InputError:
                 continue
             reading = reading_of(probe, other, GLANCE.z)
-            if reading.outcome == Outcome.PASSED or reading.leaning < 0:
+            differs = (
+                reading.outcome >= Outcome.SUSPECT
+                and not reading.exploded
+                and (
+                    reading.side != first.side or not 0.5 * first.effect <= reading.effect <= 2 * first.effect
+                )
+            )
+            absorbed = (other.states[1, :, -1] == other.states[1, :, -2]).all(0).mean() > 0.2
+            holds = reading.outcome == Outcome.PASSED or reading.leaning < 0 or absorbed
+            if (holds or (differs and first.effect)) and not other.rebounding:
                 return False
         return True
 
@@ -235,12 +244,13 @@ class Laboratory:
         )
         count = len(here)
         flips = np.where(self.random.random((count, 2)) < 0.5, -2.0, 1.0)
-        targets = np.hstack([-here, -3 * here, 0 * here, 4 * here, flips * here, here * (1 - np.eye(count))])
+        along = here * np.array([0, -1, 4, 0.5, 2, -3])
+        targets = np.hstack([along[:, :3], (here * (1 - np.eye(count)))[:, :4], along[:, 3:], flips * here])
         if self.centre:
             targets = np.hstack([system.at([system.concrete(p) for p in self.centre], case, here).T, targets])
         inside = here.repeat(targets.shape[1], axis=1)
         # Bisection ends at the target, or just within the face that lies on the way to it.
-        for _ in range(14):
+        for _ in range(36):
             good = system.inside(case, middle := (inside + targets) / 2)
             inside, targets = np.where(good, middle, inside), np.where(good, targets, middle)
         chosen: list[np.ndarray] = [here[:, 0]]
