@@ -41,7 +41,7 @@ def _on_jumps(case: Case, expression: Expr, cloud: Cloud) -> Array:
 
 def proportional_growth(case: Case) -> Iterator[Plan]:
     model, bound = case.model, upper_bound_of(case.problem)
-    if case.probe or bound.subject.has(t, Past):
+    if case.probe or bound.subject.has(t, Past) or not (bound.of_mean or bound.kind == "exponent"):
         return
     stability, start = isinstance(case.problem.statement, Property), inner_point(case)
     claimed = case.claimed(start) if bound.kind == "exponent" and not stability else 0.0

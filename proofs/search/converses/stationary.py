@@ -15,6 +15,8 @@ from itocheck.proofs.search.converses.plans import Case, Plan
 from itocheck.symbolic.nodes import Expr, symbol
 
 DEGREES = (2, 5, 8)
+# The linear programme starts with one point in FINE of the grid, and takes in those that it misses.
+FINE, EXCHANGES = 20, 5
 LEVEL = symbol("%level")
 
 
@@ -73,9 +75,7 @@ def stationary_plans(case: Case, data: Data, diffusion: Diffusion) -> Iterator[P
         yield Plan("stationary_average", {**data, "gradient": exact[0], "level": exact[1]}, formulas)
     elif excess > 2e-3:
         scale = rational(max(float(np.sum(weights * np.abs(grid - _origin(case, data)))), 1e-9), 1)
-        level = between(
-            claimed, mean if excess < 0.5 or not claimed else claimed + np.sign(mean - claimed) * abs(claimed)
-        )
+        level = between(claimed, claimed + np.sign(mean - claimed) * min(excess, 0.5) * size / 8)
         for degree in DEGREES:
             gradient = _fitted(
                 case, data, diffusion, [*simple, *_bumps(data, y, scale, degree)], level, scale
@@ -122,23 +122,32 @@ def _fitted(
     from scipy.optimize import linprog
 
     basis = [w for w in basis if all(end.has_no_flux(w) for end in diffusion.ends)]
-    steps = np.sinh(np.linspace(-3.3, 3.3, 300))
+    steps = np.sinh(np.linspace(-3.3, 3.3, FINE * 150))
     grid = grid_on(case.number(data["lower"]), case.number(data["upper"]), steps, float(scale))
     values, sign = {diffusion.variable: grid}, 1 if is_upper(bound_of(case.problem)) else -1
     subject = diffusion.observable(case.problem)
     slack = sign * evaluate(subject - level, values) + 0 * grid
     columns = np.array([sign * evaluate(_image(diffusion, w), values) + 0 * grid for w in basis]).T
-    units = np.median(np.abs(columns[100:200]), axis=0) + 1e-300
-    size = np.median(np.abs(slack[100:200])) + 1e-300
+    middle = slice(FINE * 50, FINE * 100)
+    units = np.median(np.abs(columns[middle]), axis=0) + 1e-300
+    size = np.median(np.abs(slack[middle])) + 1e-300
     rows = np.hstack([columns / units, slack[:, None] / size])
     if not basis or not np.all(np.isfinite(rows)):
         return None
     rows /= np.linalg.norm(rows, axis=1, keepdims=True)
-    margins = np.ones((len(grid), 1))
-    cost = [0.0] * len(basis) + [-1.0]
-    found = linprog(cost, np.hstack([-rows[:, :-1], margins]), rows[:, -1], bounds=[(-1e3, 1e3)] * len(cost))
-    if not found.success or found.x[-1] < 1e-8:
-        return None
-    return sp.Add(
-        *(rational(c * size / unit, 10) * w for c, unit, w in zip(found.x, units, basis, strict=False))
-    )
+    cost, used = [0.0] * len(basis) + [-1.0], np.arange(len(grid)) % FINE == 0
+    for _ in range(EXCHANGES):
+        table = np.hstack([-rows[used, :-1], np.ones((used.sum(), 1))])
+        found = linprog(cost, table, rows[used, -1], bounds=[(-1e3, 1e3)] * len(cost))
+        if not found.success or found.x[-1] < 1e-7:
+            return None
+        short = rows[:, :-1] @ found.x[:-1] + rows[:, -1] < found.x[-1] / 2
+        if not short.any():
+            return sp.Add(
+                *(
+                    rational(c * size / unit, 10) * w
+                    for c, unit, w in zip(found.x, units, basis, strict=False)
+                )
+            )
+        used |= short
+    return None
