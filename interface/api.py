@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from itocheck.maps import StabilityMap
     from itocheck.numeric import Simulation
     from itocheck.repairs import Repair
+    from itocheck.symbolic.equilibria import Equilibrium
 
 Scenario = str | Mapping[Any, Any] | None
 OFFERED = "given_in_python"
@@ -253,11 +254,12 @@ class Model:
             audit.scope(name, variant).model, Assignment() if name is None else audit.scenario(name)
         )
 
-    def equilibria(self, *, scenario: Scenario = None, model: str | None = None) -> list[Any]:
+    def equilibria(self, *, scenario: Scenario = None, model: str | None = None) -> list[Equilibrium]:
         """The constant solutions of the equations without their noise."""
         from itocheck.symbolic.equilibria import equilibria
 
-        return equilibria(self._fixed(scenario, model))
+        back, found = self._words.back, equilibria(self._fixed(scenario, model))
+        return [replace(one, point={back(x): back(value) for x, value in one.point.items()}) for one in found]
 
     def reproduction_number(
         self, infected: Any, *, scenario: Scenario = None, model: str | None = None

@@ -11,7 +11,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from itocheck.symbolic.errors import InputError
-from itocheck.symbolic.nodes import Expr, Int, Noise, Past, Symbol, is_bound_name, symbol
+from itocheck.symbolic.nodes import Expr, Int, Noise, Symbol, is_bound_name, symbol
 from itocheck.symbolic.printing import text
 from itocheck.symbolic.tokens import canonical
 
@@ -80,9 +80,7 @@ class Translator:
         value = value.xreplace({number: _decimal(number) for number in value.atoms(sp.Float)})
         value = value.replace(lambda node: isinstance(node, sp.Integral), _nested)
         noises = {node.args[1] for node in value.atoms(Noise)}
-        for variable in sorted(
-            (value.free_symbols - noises) | {node.state for node in value.atoms(Past)}, key=str
-        ):
+        for variable in sorted(value.free_symbols - noises, key=str):
             if not is_bound_name(variable):
                 self.name(variable)
         return text(value)

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import atexit
 import contextlib
+import gc
 import os
 import pickle
 import pkgutil
@@ -163,6 +164,7 @@ def _serve() -> None:
 
         resource.setrlimit(resource.RLIMIT_DATA, (MEMORY_BYTES, resource.getrlimit(resource.RLIMIT_DATA)[1]))
     sys.setrecursionlimit(5000)
+    gc.set_threshold(100_000)
     # Whatever a library prints must not reach the pipe.
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)

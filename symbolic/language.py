@@ -246,9 +246,8 @@ class Formula:
     def _raised(self, node: Syntax, base: Term, power: Term) -> Term:
         x, n = base.expression, power.expression
         if n.is_Rational:
-            number = x.as_coeff_Mul()[0]
             inner = [f.exp for f in sp.Mul.make_args(x) if f.is_Pow and f.exp.is_Rational]
-            digits = (max(abs(number.p), number.q).bit_length() - 1) * abs(n) * 3 / 10
+            digits = limits.digits_of_power(x, n)
             if abs(n) * max(map(abs, [1, *inner])) > limits.POWER or digits > 2 * limits.NUMBER_DIGITS:
                 cause = f"a power is larger than {limits.POWER:,}, or gives a number with thousands of digits"
                 raise self.fault(node, cause, "Use a parameter for it.")

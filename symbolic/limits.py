@@ -31,3 +31,9 @@ def expanded_terms(expression: Expr) -> int:
     else:
         count = max(parts, default=1)
     return min(count, EXPANDED_TERMS + 1)
+
+
+def digits_of_power(base: Expr, power: Expr) -> Expr:
+    """Roughly how many digits SymPy would write for the rational factor of base^power."""
+    number = base.as_coeff_Mul()[0]
+    return (max(abs(number.p), number.q).bit_length() - 1) * abs(power) * 3 / 10 if number.is_Rational else 0

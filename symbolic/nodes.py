@@ -7,12 +7,12 @@ never simplifies on a hypothesis that a certificate does not record.
 from __future__ import annotations
 
 from functools import cache
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeAlias
 
 import sympy as sp
 
-Expr = sp.Expr
-Symbol = sp.Symbol
+Expr: TypeAlias = sp.Expr
+Symbol: TypeAlias = sp.Symbol
 
 
 def symbol(name: str) -> Symbol:

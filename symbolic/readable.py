@@ -23,7 +23,7 @@ def _tidy(expression: Expr) -> Expr:
     marks = {node: sp.Dummy() for node in expression.atoms(Int, sp.Function)}
     marks |= {node: sp.Dummy() for node in expression.atoms(sp.Pow) if not node.exp.is_Integer}
     plain = expression.xreplace(marks)
-    best = min((sp.factor(plain), sp.factor_terms(plain), plain), key=sp.count_ops)
+    best = min((plain, sp.factor_terms(plain), sp.factor(plain)), key=sp.count_ops)
     return best.xreplace({mark: node for node, mark in marks.items()})
 
 
@@ -42,5 +42,6 @@ def readable(expression: Expr, model: Model) -> Expr:
         constant = [factor for factor in sp.Mul.make_args(term) if factor not in varying]
         coefficients[sp.Mul(*varying)].append(sp.Mul(*constant))
     collected = sp.Add(*(_tidy(sp.Add(*parts)) * product for product, parts in coefficients.items()))
-    best = min((collected, _tidy(collected)), key=sp.count_ops)
+    factored = _tidy(collected)
+    best = factored if 4 * sp.count_ops(factored) < 3 * sp.count_ops(collected) else collected
     return expression if 2 * sp.count_ops(expression) < sp.count_ops(best) else best

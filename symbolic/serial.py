@@ -71,10 +71,8 @@ def _decode_expression(tree: Any) -> Expr:
         return sp.CRootOf(sp.Poly(list(map(int, parts[1:])), sp.Symbol("x")), int(parts[0]))
     if head in ("^", "gamma") and parts[-1].is_Rational and abs(parts[-1]) > 100 * limits.POWER:
         raise ValueError("a power is too large")
-    if head == "^" and all(part.is_Rational for part in parts):
-        size = max(abs(parts[0].p), parts[0].q).bit_length() * abs(parts[1])
-        if size > 100 * limits.NUMBER_DIGITS:
-            raise ValueError("a number is too large")
+    if head == "^" and parts[1].is_Rational and limits.digits_of_power(*parts) > 100 * limits.NUMBER_DIGITS:
+        raise ValueError("a number is too large")
     return HEADS[head](*parts)
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import sympy as sp
 
+from itocheck.symbolic import limits
 from itocheck.symbolic.assignment import LAG, Assignment, Distribution, gamma
 from itocheck.symbolic.derivative import free_in
 from itocheck.symbolic.errors import Unsupported
@@ -54,7 +55,19 @@ def substitute(expression: Expr, assignment: Assignment, model: Model | None = N
         )
     if assignment.kernels and expression.has(Density):
         expression = _with_kernels(expression, assignment, model)
-    return sp.S(expression.xreplace(dict(assignment.values)))
+    values = dict(assignment.values)
+    numbers = [sp.S(value).as_coeff_Mul()[0] for value in values.values()]
+    if any(number.is_Rational and max(abs(number.p), number.q) > 10**6 for number in numbers):
+        _refuse_huge_powers(expression, values)
+    return sp.S(expression.xreplace(values))
+
+
+def _refuse_huge_powers(expression: Expr, values: dict[Symbol, Expr]) -> None:
+    for node in sp.postorder_traversal(expression):
+        if node.is_Pow and not (node.exp.is_Rational and abs(node.exp) <= 2):
+            base, power = (sp.S(part.xreplace(values)) for part in node.args)
+            if power.is_Rational and limits.digits_of_power(base, power) > 100 * limits.NUMBER_DIGITS:
+                raise Unsupported(f"with these values {text(node)[:80]} has too many digits to be exact")
 
 
 def _applied(function: sp.Lambda, arguments: Sequence[Expr]) -> Expr:

@@ -36,11 +36,8 @@ def as_written(formula: str, names: Vocabulary) -> str:
         if node.data == "product":
             return product(node)
         if node.data == "power":
-            return (
-                f"{{{show(first)}}}^{{{bare(rest[0])}}}"
-                if isinstance(first, Token)
-                else f"{show(first)}^{{{bare(rest[0])}}}"
-            )
+            base = show(first)
+            return (f"{{{base}}}" if r"\cdot 10" in base else base) + f"^{{{bare(rest[0])}}}"
         return rf"\left({show(first)}\right)" if node.data == "group" else applied(node, str(first), rest)
 
     def product(node: Tree[Token]) -> str:

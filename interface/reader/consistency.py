@@ -31,17 +31,18 @@ def _number(expression: Expr) -> Expr | None:
     if any(node.args[0].has(sp.exp) for node in expression.atoms(sp.exp)):
         return None
     plain = expression.replace(lambda n: isinstance(n, Int), lambda n: sp.Integral(n.body, n.args[1:]))
-    value = plain.evalf(12)
+    value = plain.evalf(10, maxn=15)
     return value if value.is_Number and value.is_finite else None
 
 
 def plainly_false(relation: Relation) -> bool:
     if (known := truth(relation)) is not None:
         return not known
-    gap = _number(relation.gap)
-    if gap is None or relation.sense == "!=":
+    left, right = _number(relation.left), _number(relation.right)
+    if left is None or right is None or relation.sense == "!=":
         return is_undefined(relation.gap)
-    return bool(abs(gap) > 1e-4 if relation.sense == "==" else gap < -1e-9)
+    gap = Relation(left, relation.op, right).gap / (1 + abs(left))
+    return bool(abs(gap) > 1e-4 if relation.sense == "==" else gap < -1e-7)
 
 
 def check_scenario(model: Model, scenario: Assignment) -> None:

@@ -133,7 +133,7 @@ def _closed(assignment: Assignment, entries: Mapping[str, Entry], scope: Scope) 
         for name in TopologicalSorter(
             {k: free_in(v) & set(written) for k, v in needs.items()}
         ).static_order():
-            values[name] = needs[name].xreplace(values)
+            values[name] = substitute(needs[name], Assignment(values))
             if is_undefined(values[name]) or values[name].has(Call, Density):
                 cause = f"{name} has no value, given the others"
                 raise entries[name.name].fault(

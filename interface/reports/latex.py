@@ -87,13 +87,14 @@ def _plot(curve: Curve) -> Ready:
         rf"\begin{{picture}}({WIDTH + 50},{HEIGHT + 22})(-50,-14)",
         rf"\put(0,0){{\framebox({WIDTH},{HEIGHT}){{}}}}",
     ]
-    for series, dots in ((curve.mean, ""), (curve.bound, "[2]")):
+    for series, spacing in ((curve.mean, 0.25), (curve.bound, 2.5)):
         points = [
             (WIDTH * curve.t[i] / (curve.t[-1] or 1), HEIGHT * (scale(series[i]) - scale(low)) / span)
             for i in (*picks, -1)
             if series and math.isfinite(series[i])
         ]
         for (a, b), (c, d) in itertools.pairwise(points):
+            dots = f"[{1 + int(math.hypot(c - a, d - b) / spacing)}]"
             lines.append(
                 rf"\qbezier{dots}({a:.1f},{b:.1f})({(a + c) / 2:.1f},{(b + d) / 2:.1f})({c:.1f},{d:.1f})"
             )

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from itocheck.proofs.findings import Curve
+from itocheck.reports.outline import kind_of
 
 if TYPE_CHECKING:
     from itocheck.reports.content import Item
@@ -61,12 +62,14 @@ class Graph:
     height: float
 
 
-def _graph(root: Item, items: Mapping[str, Item]) -> Graph:
-    """Each step stands in a column to the right of the first claim that uses it."""
+def _graph(root: Item, items: Mapping[str, Item], roots: list[str]) -> Graph:
+    """Each step stands to the right of its first user. One with a graph of its own is not followed."""
     columns, placed = [[root.claim.id]], {root.claim.id}
-    while following := [
-        s for name in columns[-1] for s in items[name].claim.uses if s in items and s not in placed
-    ]:
+    while True:
+        users = [name for name in columns[-1] if name == root.claim.id or name not in roots]
+        following = [s for name in users for s in items[name].claim.uses if s in items and s not in placed]
+        if not following:
+            break
         columns.append(list(dict.fromkeys(following)))
         placed.update(following)
     boxes, x, height = {}, 1.0, ROW * max(map(len, columns))
@@ -81,7 +84,10 @@ def _graph(root: Item, items: Mapping[str, Item]) -> Graph:
 
 
 def step_graphs(items: Mapping[str, Item]) -> list[Graph]:
-    """One graph for each claim that uses others and is used by none."""
+    """One graph for each theorem, and for each other claim that uses some and is used by none."""
     used = {step for item in items.values() for step in item.claim.uses}
-    graphs = [_graph(item, items) for name, item in items.items() if name not in used]
-    return [graph for graph in graphs if graph.edges]
+    roots = [name for name, item in items.items() if name not in used or kind_of(item.result) == "theorem"]
+    graphs = [_graph(items[name], items, roots) for name in roots]
+    return sorted(
+        (graph for graph in graphs if graph.edges), key=lambda g: kind_of(g.root.result) != "theorem"
+    )
