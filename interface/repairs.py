@@ -78,7 +78,7 @@ class Repair:
 
     @property
     def necessary(self) -> bool:
-        """Whether it is proved that the added condition is necessary, or that the new constant is the best."""
+        """Whether the added condition is proved necessary, or the new constant the best."""
         return self._mending.necessary
 
     @property
@@ -127,6 +127,7 @@ class Repair:
         rows += [
             ("term", f"{was} -> {new}" if was else new if new[0] == "-" else f"+ {new}")
             for was, new in self.terms
+            if new not in self.explanation
         ]
         rows += [("added" if entry in self.added else "given", entry) for entry in self.given]
         rows += [("dropped", entry) for entry in self.dropped]

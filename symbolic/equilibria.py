@@ -252,7 +252,7 @@ def _steepest(expression: Expr, model: Model, point: Point) -> Expr:
 
 
 def _infects(term: Expr, terms: Sequence[Expr], source: Symbol, infected: Sequence[Symbol]) -> bool:
-    """Whether a gain through `source` saturates, as c y does beside -c x y, instead of moving the infected."""
+    """Whether a gain through `source` saturates, as c y does beside -c x y. A transfer does not."""
     crowded = any((-other / term / x).is_Number for other in terms for x in infected)
     return crowded or term.has(Call) or source in free_in(term / source)
 

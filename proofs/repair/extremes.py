@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -26,6 +27,14 @@ from itocheck.symbolic.relations import Relation
 LADDER = tuple(map(sp.Rational, ("2", "1/2", "4", "1/4", "10", "1/10", "100", "1/100")))
 LONGEST_CONSTANT = 40
 ROUNDS = 8
+
+
+class Extreme(NamedTuple):
+    """A value, the bounds that it attains, and whether those are roots of a projection or mere trials."""
+
+    value: Expr
+    bounds: list[Relation]
+    derived: bool
 
 
 def _extreme(values: Sequence[Expr], direction: int) -> Expr:
@@ -102,8 +111,8 @@ class _Ascent:
 
 def best_constant(
     shop: Workshop, setting: Setting, relation: Relation, unknown: Symbol, old: Expr | None = None
-) -> tuple[Expr, list[Relation]] | None:
-    """The extreme value that the unknown may take, with the bounds on it that this attains. Only a guess."""
+) -> Extreme | None:
+    """The extreme value that the unknown may take. It is only a guess."""
     family = Inequalities(shop, setting, [relation], [unknown])
     cloud = family.cloud
     values = [
@@ -112,6 +121,7 @@ def best_constant(
     values = sorted(
         (x for x in dict.fromkeys(values) if sp.count_ops(x) <= LONGEST_CONSTANT), key=sp.count_ops
     )
+    derived = set(values)
     values += [old * step for step in LADDER] if old is not None and old != 0 else []
     values = [value for value in values if len(cloud) and np.isfinite(cloud.values(value)).all()]
     if not values:
@@ -127,4 +137,4 @@ def best_constant(
         )
     chosen = ascent.pruned(ascent.run(point, direction), direction) if direction else []
     bounds = [Relation(unknown, ">=" if direction > 0 else "<=", value) for value in chosen]
-    return (_extreme(chosen, direction).doit(deep=True), bounds) if chosen else None
+    return Extreme(_extreme(chosen, direction).doit(), bounds, derived >= set(chosen)) if chosen else None

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import combinations, islice
 
-from itocheck.proofs.goals import Setting
 from itocheck.proofs.repair.clouds import is_constant
 from itocheck.proofs.repair.conditions import Inequalities
 from itocheck.proofs.repair.drafts import Draft, Proposal
@@ -49,14 +48,14 @@ def strict_givens(case: Case) -> Iterator[Proposal]:
 
 
 def consistent_parts(case: Case) -> Iterator[Draft]:
-    """The draft without as few of its givens as possible, the later ones first, until a point meets the rest."""
+    """The draft without as few givens as it takes for a point to meet the rest. Later ones go first."""
     given, found = case.draft.given[::-1], list[set[str]]()
-    subsets = (part for size in range(1, len(given) + 1) for part in combinations(given, size))
-    for _, dropped in zip(range(MOST_SUBSETS), subsets, strict=False):
-        if not any(smaller <= set(dropped) for smaller in found):
-            if case.shop.is_satisfiable(case.shop.open(case.draft.without(*dropped)).setting, case):
-                found.append(set(dropped))
-                yield case.draft.without(*dropped)
+    subsets = (set(part) for size in range(1, len(given) + 1) for part in combinations(given, size))
+    for dropped in islice(subsets, MOST_SUBSETS):
+        rest, minimal = case.draft.without(*dropped), not any(smaller <= dropped for smaller in found)
+        if minimal and case.shop.is_satisfiable(case.shop.open(rest).setting, case):
+            found.append(dropped)
+            yield rest
 
 
 def _candidates(free: Case) -> list[list[Relation]]:
@@ -86,7 +85,7 @@ def weaker_givens(case: Case) -> Iterator[Proposal]:
 
 
 def _implied(case: Case, conditions: list[Relation]) -> bool:
-    setting: Setting = case.setting
+    setting = case.setting
     return not conditions or (
         counterexample(setting, conditions, case.budget) is None
         and all(proves(setting, relation, case.budget) for relation in conditions)

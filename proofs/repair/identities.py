@@ -137,5 +137,7 @@ def corrections(case: Case, index: int) -> Iterator[Proposal]:
             (len(missing) + 30, Proposal(case.draft.stating(str(chain.with_side(side, new))), why, parts))
         )
     for _, proposal in sorted(options, key=lambda option: option[0]):
-        explanation = f"{slip}: {proposal.explanation}" if slip else proposal.explanation
+        was, new = proposal.terms[0]
+        change = f"{was} should read {new}" if was else proposal.explanation
+        explanation = f"{slip}: {change}" if slip else proposal.explanation
         yield Proposal(proposal.draft, explanation, proposal.terms)

@@ -45,11 +45,13 @@ def _failing(case: Case) -> list[int]:
     return [k for k in bounds if counterexample(case.setting, [relations[k]], case.budget) is not None]
 
 
-def under(case: Case, conditions: Sequence[Relation], why: str = "") -> Iterator[Proposal]:
+def under(case: Case, conditions: Sequence[Relation]) -> Iterator[Proposal]:
     """The claim under these conditions as they are, then under their strict forms."""
+    nonzero = {c.relation.gap for c in case.setting.given if c.relation.op == "!="}
+    conditions = [strictly([r])[0] if {r.gap, -r.gap} & nonzero else r for r in conditions]
     for form in (conditions, strictly(conditions)) if conditions else ():
         added = case.phrases(form)
-        yield Proposal(case.draft.assuming(added), f"it holds if {listing(added)}{why}")
+        yield Proposal(case.draft.assuming(added), f"it holds if {listing(added)}")
 
 
 def parameter_conditions(case: Case) -> Iterator[Proposal]:
@@ -85,17 +87,17 @@ def _is_best(
     return is_necessary(on_parameters(setting), conditions, fails, budget)
 
 
-def _values(case: Case, index: int, slot: Slot) -> Iterator[tuple[Expr, Proposal]]:
+def _values(case: Case, index: int, slot: Slot) -> Iterator[tuple[Expr, bool, Proposal]]:
     old = relations_of(case)[index]
     sides = (slot.template, old.right) if slot.side == index else (old.left, slot.template)
     relation = Relation(sides[0], WEAK.get(old.op, old.op), sides[1])
     if (found := best_constant(case.shop, case.setting, relation, slot.unknown, slot.value)) is not None:
-        value, bounds = found
+        value, bounds, exact = found
         new, filled = slot.term(value), slot.filled(value)
         best = partial(_is_best, case, with_variables(case.setting, [slot.unknown]), relation, bounds)
         for chain in dict.fromkeys((filled, filled.with_sign(index, relation.op))):
             why = f"it holds with {new} in place of {slot.old}"
-            yield value, Proposal(case.draft.stating(str(chain)), why, ((slot.old, new),), best)
+            yield value, exact, Proposal(case.draft.stating(str(chain)), why, ((slot.old, new),), best)
 
 
 def best_constants(case: Case, drastic: list[Proposal]) -> Iterator[Proposal]:
@@ -107,13 +109,17 @@ def best_constants(case: Case, drastic: list[Proposal]) -> Iterator[Proposal]:
         # Scaling the whole of the other side says the same as scaling this one.
         places = [s for s in places if s.side == side or s.summand.term != case.chain.sides[s.side]]
         places = [s for s in places if s.summand.before[-1:] + s.summand.after[:1] != "[]"]
+        rough = []
         for slot in places[:SLOTS_TRIED]:
-            for value, proposal in _values(case, index, slot):
+            for value, exact, proposal in _values(case, index, slot):
                 before, after = (case.cloud.sign(entry) for entry in (slot.value, value))
-                if value != 0 and slot.value != 0 and before * after >= 0:
+                if value == 0 or slot.value == 0 or before * after < 0:
+                    drastic.append(proposal)
+                elif exact:
                     yield proposal
                 else:
-                    drastic.append(proposal)
+                    rough.append(proposal)
+        yield from rough
 
 
 def missing_terms(case: Case) -> Iterator[Proposal]:

@@ -72,7 +72,7 @@ def fails_throughout(shop: Workshop, setting: Setting, relations: Sequence[Relat
 def _realisable(setting: Setting, relation: Relation, budget: Budget) -> Flat | None:
     """The relation in variables for which any values that meet the faces are those of a real history.
 
-    Values at distinct lags can be joined by straight lines in a convex domain. Otherwise the history is constant.
+    Values at distinct lags can be joined by lines in a convex domain. Otherwise the history is constant.
     """
     model, space = setting.model, on_parameters(setting)
     moving = [condition for condition in setting.hypotheses if not is_constant(model, condition.relation)]

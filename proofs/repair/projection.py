@@ -1,4 +1,4 @@
-"""The polynomials whose signs may decide whether an expression is non-negative for all values of some variables.
+"""The polynomials whose signs may decide whether an expression is non-negative throughout a domain.
 
 This is the projection step of a cylindrical algebraic decomposition, cut down: each variable in turn
 leaves the coefficients on its interval, the leading coefficient and the discriminant.

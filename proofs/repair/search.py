@@ -1,4 +1,4 @@
-"""The order in which repairs are tried. Every one is a guess until the audit's own checker proves its text."""
+"""The order in which repairs are tried. Each is a guess until the audit's checker proves its text."""
 
 from __future__ import annotations
 
@@ -169,7 +169,9 @@ class _Search:
         mending = replace(self.record("mended", best), alternatives=tuple(p.draft for p in proved[1:]))
         yield mending
         if set(best.draft.given) - set(old.given):
-            for mending in self.trimmed(mending, old.given[::-1]):  # noqa: B020
+            for mending in self.trimmed(
+                mending, [*old.given[::-1], *(x for x in best.draft.given if "!=" in x)]
+            ):  # noqa: B020
                 yield mending
         yield from self.with_necessity(mending, best)
 
@@ -194,7 +196,7 @@ class _Search:
             yield replace(mending, necessary=True)
 
     def is_necessary(self, draft: Draft) -> bool:
-        """Whether the claim fails for all parameters that meet the other hypotheses and not the added ones."""
+        """Whether the claim fails wherever the other hypotheses hold and the added ones do not."""
         added = [entry for entry in draft.given if entry not in self.original.draft.given]
         case, base = self.shop.open(draft), self.shop.open(draft.without(*added))
         conditions = [c for c in case.setting.given if c not in base.setting.given]

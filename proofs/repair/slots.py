@@ -52,17 +52,18 @@ def _product(coefficient: Expr, rest: Expr) -> str:
     """The constant first, and a sum in brackets."""
     if rest == 1 or coefficient == 0:
         return text(coefficient)
+    if not (coefficient.is_Add or rest.is_Add):
+        return text(coefficient * rest)
     shown = f"({text(rest)})" if rest.is_Add else text(rest)
-    if coefficient.is_Rational or shown.startswith("1/"):
-        return (
-            text(coefficient * rest) if not rest.is_Add else f"{text(coefficient)}*{shown}".removeprefix("1*")
-        )
+    if coefficient in (1, -1):
+        return "-" * bool(coefficient < 0) + shown
+    front = text(coefficient)
     if coefficient.is_Add:
-        negative = sum(term.could_extract_minus_sign() for term in coefficient.args) * 2 > len(
+        negative = 2 * sum(term.could_extract_minus_sign() for term in coefficient.args) > len(
             coefficient.args
         )
-        return f"-({text(-coefficient)})*{shown}" if negative else f"({text(coefficient)})*{shown}"
-    return f"{text(coefficient)}*{shown}"
+        front = f"-({text(-coefficient)})" if negative else f"({front})"
+    return front + shown[1:] if shown.startswith("1/") else f"{front}*{shown}"
 
 
 def slots(case: Case, side: int, numbers_only: bool = False) -> Iterator[Slot]:
@@ -77,7 +78,10 @@ def slots(case: Case, side: int, numbers_only: bool = False) -> Iterator[Slot]:
             else is_constant(case.model, meaning) and not meaning.has(Operator)
         )
 
-    for summand in summands(case.chain.sides[side])[:MOST_SLOTS]:
+    found = summands(case.chain.sides[side])[:MOST_SLOTS]
+    if (outer := sum(summand.depth == 0 for summand in found)) > 1:
+        found.insert(outer, Summand("", case.chain.sides[side], "", 0, False))
+    for summand in found:
         try:
             written = case.desk.written(summand.term)
             factors = sp.Mul.make_args(sp.factor_terms(written) if written.is_Add else written)

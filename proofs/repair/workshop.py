@@ -101,7 +101,7 @@ class Workshop:
 
     def cloud(self, setting: Setting) -> Cloud:
         if setting not in self._clouds:
-            self._clouds[setting] = cloud_of(setting, self.budget.share(0.3, 5.0))
+            self._clouds[setting] = cloud_of(setting, self.budget)
         return self._clouds[setting]
 
     def verdict(self, draft: Draft, seconds: float) -> Verdict:
