@@ -24,6 +24,7 @@ from itocheck.proofs.claims import Claim
 from itocheck.proofs.goals import Problem
 from itocheck.proofs.problems import prepare
 from itocheck.proofs.statistics import picture
+from itocheck.proofs.statistics.inference import quietly
 from itocheck.proofs.statistics.probes import sides_of
 from itocheck.proofs.statistics.sweep import sweep
 from itocheck.proofs.workers import run_tasks
@@ -154,7 +155,7 @@ def stability_map(
 
     cells = [n for n, ok in enumerate(allowed) if ok]
     try:
-        with np.errstate(all="ignore"):
+        with quietly():
             guesses, notes = sweep(bare, [points[n] for n in cells], budget.share(0.6), advance)
     except Unsupported as refusal:
         guesses, notes = [None] * len(cells), [str(refusal)]

@@ -14,7 +14,7 @@ from itocheck.proofs.findings import Observation
 from itocheck.proofs.goals import Hints, Problem
 from itocheck.proofs.statements import Moments
 from itocheck.proofs.statistics.cases import Case, Space
-from itocheck.proofs.statistics.inference import CERTAIN
+from itocheck.proofs.statistics.inference import CERTAIN, quietly
 from itocheck.proofs.statistics.means import Excess, MeanRelation, at_every_time
 from itocheck.proofs.statistics.probes import sides_of
 from itocheck.proofs.statistics.readings import Outcome, Reading, curve, shortened, worst
@@ -92,7 +92,7 @@ def cross_check(problem: Problem, hints: Hints, budget: Budget) -> Observation:
         s.has(*problem.chosen) for s in sides_of(problem)
     ):
         return Observation("undecided")
-    with np.errstate(all="ignore"), suppress(OutOfTime, Unsupported):
+    with quietly(), suppress(OutOfTime, Unsupported):
         if case := next(_scenarios(problem, hints, Space(problem, sides_of(problem), budget)), None):
             return _checked(problem, statement, case, Laboratory(problem, budget))
     return Observation("undecided")

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from statistics import NormalDist
 
 import numpy as np
@@ -18,6 +21,14 @@ NEGLIGIBLE = 2e-3
 # To count as tested, a bound must be seen to hold to within this share.
 RESOLUTION = 0.06
 UNSEEN_PATHS = 3
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Overflow and empty samples are everyday events here, and every reading allows for them."""
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)
+        yield
 
 
 def stderr(samples: np.ndarray) -> np.ndarray:

@@ -13,14 +13,13 @@ from itocheck.proofs.statements import Bound
 from itocheck.proofs.statistics import inference
 from itocheck.proofs.statistics.inference import LIGHT_TAIL, NEGLIGIBLE, RESOLUTION, USABLE_TAIL
 from itocheck.proofs.statistics.readings import HEAVY, Outcome, Probe, Reading, curve, shortened, worst
-from itocheck.proofs.statistics.systems import Run
+from itocheck.proofs.statistics.systems import RESCALED, Run
 from itocheck.proofs.statistics.trends import LONGER, TOO_SHORT, Decay, Octaves, growing, lasting
 from itocheck.symbolic.nodes import Expr
 from itocheck.symbolic.printing import text
 
 # A difference below this share of its terms is rounding, or a step too small to change the state.
 FLOOR = 1e-10
-RESCALED = 1e-80
 # A run must be this many times as long as the equation's memory to pass, and to fail.
 TO_PASS, TO_FAIL = 5.0, 20.0
 
@@ -39,7 +38,7 @@ def norm_of(parts: Sequence[Expr]) -> tuple[Expr, Expr]:
 def decay_of(run: Run) -> Decay:
     """From the first two observables, which `norm_of` gave."""
     logs, floor = run.values[:, 0], run.values[:, 1]
-    floor = np.where(floor > RESCALED, np.log(floor), -np.inf)
+    floor = np.where(np.log(floor) > RESCALED, np.log(floor), -np.inf)
     lost = logs <= floor
     return Decay(run.t, np.where(lost, np.maximum(floor, -700), logs), lost)
 
@@ -61,7 +60,11 @@ def _on_each_side(op: str, read: Callable[[int], Reading]) -> Reading:
 def _long_enough(reading: Reading, run: Run, end: float) -> Reading:
     """A slow variable may yet undo what a short run shows."""
     memories = end / run.scales.memory
-    if reading.outcome == Outcome.FAILED and memories >= TO_PASS and (memories < TO_FAIL or run.rebounding):
+    if (
+        reading.outcome == Outcome.FAILED
+        and memories >= TO_PASS
+        and (memories < TO_FAIL or run.rebounding or run.wandering)
+    ):
         return reading.at_best(Outcome.SUSPECT, "a violation was seen, and not shown to last", LONGER)
     if memories >= TO_PASS or reading.outcome == Outcome.DOUBTFUL:
         return reading
@@ -81,7 +84,7 @@ def _all_alike(reading: Reading, excess: np.ndarray, size: float) -> Reading:
     _, second, last = excess[1] / size
     if reading.outcome != Outcome.PASSED or last.max() <= RESOLUTION / 2:
         return reading
-    if np.corrcoef(second, last)[0, 1] > 0.5:
+    if len(last) > 1 and np.corrcoef(second, last)[0, 1] > 0.5:
         return reading.at_best(Outcome.OPEN, "the paths have not forgotten their past", LONGER)
     return reading
 
@@ -272,7 +275,8 @@ class Level(_Bounded):
         reading = lasting(excess, size, z)
         if reading.outcome != Outcome.FAILED:
             reading = growing(excess, abs(value) + abs(float(np.median(averages[1, 0]))), z) or reading
-        reading = _told(reading, f"the time average of {self.name}", averages[1, 2], value, octaves.end)
+        name = f"E[{self.name}]" if self.bound.of_mean else self.name
+        reading = _told(reading, f"the time average of {name}", averages[1, 2], value, octaves.end)
         if self.bound.op in ("<", ">") and reading.outcome == Outcome.PASSED:
             clear = (
                 inference.lower_bound(-excess[1, 2], 4) > 0

@@ -43,7 +43,7 @@ class Reading:
     stretch: float = 1.0
     curves: tuple[Curve, ...] = ()
     exploded: bool = False
-    side: int = 0
+    side: int = 1
 
     def at_best(self, outcome: Outcome, why: str, stretch: float = 1.0) -> Reading:
         """A pass or a failure that cannot be relied on."""

@@ -16,7 +16,7 @@ from itocheck.proofs.statements import Pointwise, Property, Rounded
 from itocheck.proofs.statistics.cases import Case, Space
 from itocheck.proofs.statistics.escapes import Staying
 from itocheck.proofs.statistics.exits import Confinement
-from itocheck.proofs.statistics.inference import ERROR_RATE, MOST_CONFIRMATIONS
+from itocheck.proofs.statistics.inference import ERROR_RATE, MOST_CONFIRMATIONS, quietly
 from itocheck.proofs.statistics.probes import probes_of, sides_of
 from itocheck.proofs.statistics.readings import HEAVY, Outcome, Probe
 from itocheck.proofs.statistics.systems import OutOfTime
@@ -27,6 +27,7 @@ MODERATE, WIDE, STARTS = 12, 8, 6
 ROUNDS, PARENTS, CHILDREN = 3, 2, 3
 CLOSE_LOOKS = 5
 LEAST_SHARE, RARE = 0.5, 0.12
+UNFOLLOWED = "some paths leave or explode, like others that ceased to at shorter steps"
 CONFIDENCE = f"{1 - ERROR_RATE:.1%}"
 
 
@@ -39,7 +40,7 @@ def observe(problem: Problem, hints: Hints, budget: Budget) -> Observation:
     if any(side.has(*problem.chosen) for side in sides_of(problem)):
         return Observation("undecided", notes=("simulation cannot try every value of a chosen constant",))
     try:
-        with np.errstate(all="ignore"):
+        with quietly():
             return _Search(problem, hints, budget).conclude()
     except Unsupported as refusal:
         return Observation("undecided", notes=(str(refusal),))
@@ -204,7 +205,11 @@ class _Search:
             return self._undecided(
                 max(obstacles, key=lambda s: ((s.case, s.probe) in self.looked, _badness(s))).reading.why
             )
-        reasons = Counter(seen.reading.why for seen in self.seen.values() if seen.reading.outcome)
+        reasons = Counter(
+            UNFOLLOWED if _broken(seen) else seen.reading.why
+            for seen in self.seen.values()
+            if seen.reading.outcome
+        )
         if any(outcomes[case] == Outcome.OPEN for case in self.boundaries if self._critical(case)):
             return self._undecided("simulation cannot decide where a hypothesis holds with equality")
         typical = [outcomes[case] == Outcome.PASSED for case in self.typical or outcomes]
@@ -225,7 +230,9 @@ class _Search:
 
     def _cleared(self, obstacles: Sequence[Seen]) -> bool:
         """Exits that were not followed up are put down to the scheme if all the worse ones were."""
-        unseen = all((s.case, s.probe) not in self.looked and _broken(s) for s in obstacles)
+        unseen = all(
+            (s.case, s.probe) not in self.looked and _broken(s) and not s.reading.leaning for s in obstacles
+        )
         return unseen and len(self.looked) >= CLOSE_LOOKS
 
     def _critical(self, case: Case) -> bool:

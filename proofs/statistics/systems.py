@@ -21,6 +21,7 @@ from itocheck.symbolic.relations import Condition, Relation
 from itocheck.symbolic.substitute import Specialiser, on_history
 
 VISITED_TIMES, VISITED_PATHS = 8, 12
+RESCALED = -130.0  # the simulator may have magnified a state whose log is below this
 
 
 class Untruncated(sp.Function):
@@ -104,6 +105,17 @@ class Run:
                 & (sizes[:, -1] < 1e-3 * np.maximum(sizes.max(1), sizes[:, 0].max()))
             )
         )
+
+    @cached_property
+    def wandering(self) -> bool:
+        """Whether the log of a state spreads like a random walk, as it does near a threshold. Then
+        neither its extinction nor its stationary law is in sight yet."""
+        records = np.searchsorted(self.t, self.t[-1] * np.array([0.25, 0.5, 0.999]))
+        logs = np.log(np.abs(self.states[1][:, records]))
+        low, middle, high = np.quantile(np.maximum(logs, -800), [0.16, 0.5, 0.84], axis=-1)
+        spread = (high - low) / 2
+        spreading = (spread[:, 2] > 1.5) & (spread[:, 2] > 1.4 * spread[:, 0]) & (low[:, 2] > RESCALED)
+        return bool(np.any(spreading & (np.abs(middle[:, 2] - middle[:, 1]) < 1.5 * spread[:, 2])))
 
     def noise_ended(self, paths: np.ndarray | slice = np.s_[:]) -> bool:
         """Whether the noise has died out on these paths, so that no rare event can move them again."""

@@ -93,7 +93,7 @@ def growing(excess: np.ndarray, size: float, z: float) -> Reading | None:
     if np.mean((last > second) & (second > np.maximum(first, 0))) < 0.9 or not size > 0:
         return None
     reading = lasting(np.arcsinh(excess / size), 1.0, z)
-    return reading if reading.outcome == Outcome.FAILED else None
+    return replace(reading, effect=0.0) if reading.outcome == Outcome.FAILED else None
 
 
 @dataclass(frozen=True)

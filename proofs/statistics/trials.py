@@ -24,6 +24,7 @@ LANES = 16  # a run of one path costs as much as one of these many
 ATTEMPTS = 4
 STRAYS = 0.005
 OTHER_STARTS = 7
+RUNAWAY = 1e9
 EXISTENCE = Confinement(())
 STRAYED = "paths leave the region where the equations are defined"
 
@@ -212,6 +213,9 @@ class Laboratory:
 
     def _from_any_start(self, probe: Probe, run: Run, first: Reading) -> bool:
         """A path may sit in one well for ages, and leave it in the end. Then other starts disagree."""
+        sizes = np.median(np.abs(run.states[1]).max(0), axis=-1)
+        if sizes[-1] > RUNAWAY * sizes[: len(sizes) // 4].max():
+            return True
         plan = replace(run.plan, paths=min(run.plan.paths, 32))
         for case in self._other_starts(run):
             try:
@@ -220,16 +224,11 @@ class Laboratory:
             except InputError:
                 continue
             reading = reading_of(probe, other, GLANCE.z)
-            differs = (
-                reading.outcome >= Outcome.SUSPECT
-                and not reading.exploded
-                and (
-                    reading.side != first.side or not 0.5 * first.effect <= reading.effect <= 2 * first.effect
-                )
-            )
+            ratio = reading.effect * reading.side * first.side / (first.effect or np.nan)
+            differs = ratio < 0 if reading.outcome == Outcome.OPEN else ratio < 0.5 or ratio > 2
             absorbed = (other.states[1, :, -1] == other.states[1, :, -2]).all(0).mean() > 0.2
             holds = reading.outcome == Outcome.PASSED or reading.leaning < 0 or absorbed
-            if (holds or (differs and first.effect)) and not other.rebounding:
+            if (holds or differs) and not other.rebounding:
                 return False
         return True
 
