@@ -1,4 +1,4 @@
-"""Rules that name a constant: a chosen one, a weight, a small margin, a bound on the start."""
+"""Rules that name a constant: a chosen one, a small margin, a bound on the start."""
 
 from __future__ import annotations
 
@@ -89,19 +89,6 @@ def choose(goal: Holds, data: Data) -> list[Premise]:
 
 def _facts(setting: Setting, data: Data) -> tuple[Relation, ...]:
     return tuple(fact.map(lambda side: constant_from(setting.model, side)) for fact in data["facts"])
-
-
-def named_constants(goal: Any, data: Data) -> list[Premise]:
-    """Constants with these facts exist, since the given values have them. So they may be assumed."""
-    setting, facts = goal.setting, _facts(goal.setting, data)
-    values = {name: constant_from(setting.model, value) for name, value in data["values"]}
-    require_fresh(values, (goal, [*values.values()]))
-    premises = defined(setting, *values.values())
-    for fact in facts:
-        met = fact.map(lambda side: side.xreplace(values))
-        premises += must("the weights fit", setting, met.left, met.op, met.right)
-    named = replace(goal, setting=setting.assuming(*facts))
-    return [*premises, *defined(setting, *_fixed_parts(facts, values)), Premise("with those weights", named)]
 
 
 def _fixed_parts(facts: tuple[Relation, ...], names: Mapping[Symbol, Expr]) -> list[Expr]:
@@ -218,7 +205,6 @@ def initial_values(goal: Holds, data: Data) -> list[Premise]:
 
 RULES = (
     Rule("chosen_for_theorem", "a choice of the constants", Holds, choose),
-    Rule("named_constants", "a choice of weights", PATH_GOALS, named_constants),
     Rule("small_constant", "a small enough constant", (Holds, *PATH_GOALS), small_constant),
     Rule("vanishing_slack", "a slack that tends to zero", Eventually, vanishing_slack),
     Rule("capped_start", "each start is bounded", Holds, capped_start),

@@ -13,6 +13,7 @@ import sympy as sp
 
 from itocheck.proofs.checker.theorems.domination import bounded_by
 from itocheck.proofs.checker.theorems.goals import Decay, Dominated, Eventually, Gain, Memory, Order, Slack
+from itocheck.proofs.checker.theorems.matrices import characteristic, matrix_from, second_moment_matrix
 from itocheck.proofs.checker.theorems.regularity import continuous, smooth
 from itocheck.proofs.checker.theorems.settings import (
     at_point,
@@ -92,14 +93,16 @@ def krasovskii(goal: Decay, data: Data) -> list[Premise]:
     setting, model = goal.setting, goal.setting.model
     function, gauge = expression_from(data["V"]), expression_from(data["gauge"])
     total, slack, premises = _inputs(goal, data)
-    premises += smooth(setting, function) + must("V >= 0", setting, function, ">=")
+    premises += smooth(setting, function)
+    if data.get("neutral") or function == gauge:
+        premises += must("V >= 0", setting, function, ">=")
     if data.get("neutral"):
         premises += smooth(setting, gauge) + must("w >= 0", setting, gauge, ">=")
         premises.append(
             Premise("L[w] <= C w", Dominated(setting, generator(model, gauge), gauge + total, slack=slack))
         )
-    else:
-        premises += bounded_by("V is at least c w", setting, gauge, function, Slack(slack.held))
+    elif function != gauge:
+        premises.append(Premise("V is at least c w", Dominated(setting, -function, sp.S.Zero, gauge)))
     premises.append(
         Premise("L[V] <= -k w", Dominated(setting, generator(model, function), total, gauge, slack))
     )
@@ -210,7 +213,29 @@ def halanay(goal: Decay, data: Data) -> list[Premise]:
     return [*premises, *_small_near_point(goal, *coordinates), _then(goal, gauge)]
 
 
+def linear_system(goal: Decay, data: Data) -> list[Premise]:
+    """Let dy = A y dt + sum C_k y dW_k. If the characteristic polynomial of the equation for the second
+    moments has positive coefficients, |y|^2 decays. The condition is also necessary in mean square.
+
+    Proof. That equation keeps the cone of positive semi-definite matrices, so its rightmost eigenvalue
+    is real, and hence negative. The Lyapunov equation then has a positive definite solution, whose
+    quadratic form meets the Lyapunov-Krasovskii theorem.
+    """
+    setting, model = goal.setting, goal.setting.model
+    coordinates = sp.Matrix([expression_from(entry) for entry in data["coordinates"]])
+    matrices = [matrix_from(model, rows) for rows in data["matrices"]]
+    premises = defined(setting, *(entry for matrix in matrices for entry in matrix))
+    for index, y in enumerate(coordinates):
+        premises += smooth(setting, y)
+        for rate, matrix in zip((generator(model, y), *noises(model, y)), matrices, strict=True):
+            premises += must("the equation is linear", setting, rate, "==", (matrix * coordinates)[index])
+    for coefficient in characteristic(second_moment_matrix(matrices))[1:]:
+        premises += must("the second moments' polynomial has positive coefficients", setting, coefficient, ">")
+    return [*premises, *_small_near_point(goal, *coordinates), _then(goal, coordinates.dot(coordinates))]
+
+
 RULES = (
+    Rule("linear_system", "the second moments of a linear system", Decay, linear_system),
     Rule("decay_follows", "the remaining states follow", Decay, follows),
     Rule("krasovskii", "the Lyapunov-Krasovskii theorem", Decay, krasovskii),
     Rule("small_power", "Lyapunov's theorem for a small power of V", Decay, small_power),

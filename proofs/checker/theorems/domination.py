@@ -8,6 +8,7 @@ from fractions import Fraction
 import sympy as sp
 
 from itocheck.proofs.checker.theorems.goals import Dominated, Gain, Memory, Order, Slack
+from itocheck.proofs.checker.theorems.matrices import leading_minors, matrix_from
 from itocheck.proofs.checker.theorems.memory import window
 from itocheck.proofs.checker.theorems.regularity import continuous
 from itocheck.proofs.checker.theorems.settings import (
@@ -69,7 +70,7 @@ def quadratic_margin(goal: Dominated, data: Data) -> list[Premise]:
     """If small + z' Q z <= C <large> and Q has positive leading minors, the margin is k |z|^2 (Sylvester)."""
     setting = goal.setting
     atoms = sp.Matrix([expression_from(atom) for atom in data["atoms"]])
-    form = sp.Matrix([[constant_from(setting.model, entry) for entry in row] for row in data["form"]])
+    form = matrix_from(setting.model, data["form"])
     require(form == form.T, "the form must be symmetric")
     premises = defined(setting, *atoms, *form)
     for minor in leading_minors(form):
@@ -77,14 +78,6 @@ def quadratic_margin(goal: Dominated, data: Data) -> list[Premise]:
     rest = replace(goal, small=goal.small + (atoms.T * form * atoms)[0], reserve=ZERO)
     covered = bounded_by("the margin covers", setting, goal.reserve, atoms.dot(atoms), Slack(goal.slack.held))
     return [*premises, Premise("the bound, with its margin", rest), *covered]
-
-
-def leading_minors(matrix: sp.Matrix) -> list[Expr]:
-    """Sums of products of the entries, with no division."""
-    names = {entry: sp.Dummy() for entry in matrix if not entry.is_Rational}
-    generic, back = matrix.applyfunc(lambda entry: names.get(entry, entry)), {v: k for k, v in names.items()}
-    sizes = range(1, matrix.rows + 1)
-    return [sp.expand(generic[:size, :size].det(method="berkowitz")).xreplace(back) for size in sizes]
 
 
 def reversed_margin(goal: Dominated, data: Data) -> list[Premise]:

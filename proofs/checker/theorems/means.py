@@ -3,13 +3,12 @@ by Fatou's lemma, so each theorem here asks that what it bounds from above be mo
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 
 import sympy as sp
 
-from itocheck.proofs.checker.theorems.domination import bounded_by, leading_minors
+from itocheck.proofs.checker.theorems.domination import bounded_by
 from itocheck.proofs.checker.theorems.goals import (
     Along,
     Dominated,
@@ -21,6 +20,7 @@ from itocheck.proofs.checker.theorems.goals import (
     Slack,
 )
 from itocheck.proofs.checker.theorems.limits import bound_of
+from itocheck.proofs.checker.theorems.matrices import hurwitz_conditions, matrix_from
 from itocheck.proofs.checker.theorems.regularity import continuous, smooth
 from itocheck.proofs.checker.theorems.settings import (
     at_start,
@@ -166,8 +166,8 @@ def _closed_system(
     """A basis with L[basis] = matrix (basis, 1), and the row that makes the subject of (basis, 1)."""
     model = setting.model
     basis = [expression_from(entry) for entry in data["basis"]]
-    matrix = sp.Matrix([[constant_from(model, entry) for entry in row] for row in data["matrix"]])
-    weights = sp.Matrix([[constant_from(model, entry) for entry in data["weights"]]])
+    matrix = matrix_from(model, data["matrix"])
+    weights = matrix_from(model, [data["weights"]])
     column = sp.Matrix([*basis, 1])
     premises = defined(setting, *matrix, *weights) + must(
         "the subject is a combination", setting, subject, "==", (weights * column)[0]
@@ -193,20 +193,6 @@ def moment_equations(goal: MeanCurve, data: Data) -> list[Premise]:
         )
         premises += at_start("the curve starts right", goal.problem, entry, "==", curve)
     return premises + must("the curve is the mean", setting, (weights * column)[0], goal.op, goal.curve)
-
-
-def hurwitz_conditions(matrix: sp.Matrix) -> Sequence[Expr]:
-    """Quantities that are all positive exactly if each eigenvalue has a negative real part.
-
-    These are Liénard and Chipart's: the coefficients, and every other Hurwitz determinant.
-    """
-    size = matrix.rows
-    names = {entry: sp.Dummy() for entry in matrix if not entry.is_Rational}
-    generic = matrix.applyfunc(lambda entry: names.get(entry, entry)).charpoly().all_coeffs()
-    coefficients = [entry.xreplace({v: k for k, v in names.items()}) for entry in generic]
-    table = sp.Matrix(size, size, lambda i, j: coefficients[k] if 0 <= (k := 2 * j - i + 1) <= size else 0)
-    minors = leading_minors(table[: size - 1, : size - 1])
-    return [*coefficients[1:], *minors[size - 2 : 0 : -2]]
 
 
 def stationary_moments(goal: Eventually, data: Data) -> list[Premise]:

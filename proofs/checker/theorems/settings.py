@@ -251,11 +251,12 @@ def _in_order(problem: Problem) -> list[tuple[Symbol, Expr]]:
 def at_start(label: str, problem: Problem, left: Expr, op: str, right: Expr) -> list[Premise]:
     """The obligation that `left op right` holds at t = 0."""
     model, setting = problem.setting.model, starts(problem)
-    sides = []
+    equal = [c.relation for c in setting.given if c.relation.op == "==" and is_constant(model, c.relation.left)]
+    named, sides = {r.right: r.left for r in equal if r.right in model.states}, []
     for side in (left, right):
         if not side.has(Past) or states_in(model, side) <= set(problem.start):
             side = on_history(side, model.states, problem.start)
-        sides.append(side)
+        sides.append(side if side.has(Past) else side.xreplace(named))
     if not is_autonomous(sides):
         setting = setting.assuming(Relation(t, "=="))
     return must(label, setting, sides[0], op, sides[1])

@@ -39,24 +39,24 @@ def holds(search: Search, goal: Holds) -> Iterator[Evidence]:
         yield from choices(search, goal)
         return
     problem = dynamic_problem(goal)
-    statement, outer = problem.statement, search.centre
+    statement = problem.statement
     if not isinstance(statement, Property):
         yield from _about_paths(search, problem)
     elif statement.name in ("equilibrium", "positive_definite"):
         yield step(statement.name)
     elif statement.name == "invariant":
         region = invariant_region(search, problem)
-        yield step("invariant_region", region=region or ()) if region is not None and _implies(search, problem, region) else step(
-            "invariant_region", region=problem.setting.model.domain
-        )
-    elif not search.settle(Holds(replace(problem, statement=replace(statement, name="equilibrium")))):
-        yield step("lyapunov_stability" if statement.name == "stable" else "first_approximation", region=())
+        enough = region is not None and _implies(search, problem, region)
+        yield step("invariant_region", region=region if enough else problem.setting.model.domain)
+    elif statement.name == "stable" and not search.settle(_resting(problem, statement)):
+        yield step("lyapunov_stability", region=())
     else:
-        search.centre = dict(zip(problem.setting.model.states, statement.point, strict=True))
-        try:
+        with search.around(dict(zip(problem.setting.model.states, statement.point, strict=True))):
             yield from _stability(search, goal) if statement.name == "stable" else _about_paths(search, problem)
-        finally:
-            search.centre = outer
+
+
+def _resting(problem: Problem, statement: Property) -> Holds:
+    return Holds(replace(problem, statement=replace(statement, name="equilibrium")))
 
 
 def _implies(search: Search, problem: Problem, region: Region) -> bool:
@@ -148,8 +148,10 @@ def along(search: Search, goal: Along) -> Iterator[Evidence]:
         yield step("long_run")
     elif statement.name in STABILITIES:
         rules = ["exponential_stability", "stable_and_attractive"]
-        split = absorbing(search, goal.setting) or _descends(search, goal.setting, search.hints.lyapunov)
-        yield from map(step, rules[::-1] if split and statement.name == "asymptotically_stable" else rules)
+        hint = search.hints.lyapunov
+        split = absorbing(search, goal.setting) or (hint is not None and hint.has(sp.log))
+        possible = statement.name == "asymptotically_stable" and search.settle(_resting(goal.problem, statement))
+        yield from map(step, rules[:1] if not possible else rules[::-1] if split else rules)
     else:
         yield step("region_in_domain")
 

@@ -15,14 +15,15 @@ from itocheck.proofs.evidence import Evidence, Goal
 from itocheck.proofs.goals import Obligation, Setting
 from itocheck.proofs.search.theorems.comparison import Inputs, comparisons
 from itocheck.proofs.search.theorems.estimates import degrees
-from itocheck.proofs.search.theorems.extremes import positive, sign, typical
-from itocheck.proofs.search.theorems.families import linear_part, lyapunov_form, neutral_form
+from itocheck.proofs.search.theorems.extremes import positive, sign
+from itocheck.proofs.search.theorems.families import linear_matrices, linear_part, lyapunov_form, neutral_form
 from itocheck.proofs.search.theorems.margins import fresh
 from itocheck.proofs.search.theorems.prover import Search, step
 from itocheck.proofs.search.theorems.rational import lowest_terms
 from itocheck.proofs.search.theorems.regions import absorbing
 from itocheck.proofs.search.theorems.semidefinite import semidefinite_form
 from itocheck.proofs.search.theorems.terms import centred, in_order, present_part, reach, terms_of
+from itocheck.symbolic.model import Model
 from itocheck.symbolic.nodes import Expr, Past, Symbol
 from itocheck.symbolic.relations import Condition, Relation
 
@@ -104,21 +105,30 @@ def _quadratic_functionals(search: Search, goal: Decay, block: Sequence[Symbol])
         yield from () if form is None else [(form, True)]
         return
     if (form := lyapunov_form(model, block, centre)) is not None:
-        corner = form.xreplace({x: centre[x] + int(x == block[0]) for x in block})
-        yield (-form if typical(search, setting)[0](corner) < 0 and search.lenient is None else form), False
+        yield form, False
     if (form := semidefinite_form(search, setting, block)) is not None:
         yield form, False
+
+
+def _is_linear(search: Search, model: Model, state: Symbol, block: Sequence[Symbol]) -> bool:
+    index, deviations = model.states.index(state), [x - search.centre[x] for x in block]
+    entries = (model.drift[index], *model.diffusion[index])
+    return all(term.monomial in deviations for entry in entries for term in terms_of(model, entry, centred(search.centre)))
 
 
 def _stages(search: Search, goal: Decay, block: Sequence[Symbol]) -> Iterator[Evidence]:
     setting, model = goal.setting, goal.setting.model
     deviations = [state - search.centre[state] for state in block]
+    squares = sp.Add(*(z**2 for z in deviations))
+    exact = len(block) in (2, 3) and all(_is_linear(search, model, state, block) for state in block)
+    if exact and (len(block) == 2 or search.lenient or search.may_labour()) and (matrices := linear_matrices(model, block, search.centre)):
+        rows = tuple(tuple(map(tuple, matrix.tolist())) for matrix in matrices)
+        yield step("linear_system", coordinates=tuple(deviations), matrices=rows)
     unbounded = goal.mean and not all(search.settle(Order(setting, z, sp.S.One)) for z in deviations)
     linear = all(term.degree == 1 for term in terms_of(model, goal.subject, centred(search.centre)))
     for order in (2, 1) if unbounded and not linear else (1, 2):
         if order == 2 or not unbounded or linear:
             yield from comparisons(search, goal, block, order, _inputs(search, goal, order))
-    squares = sp.Add(*(z**2 for z in deviations))
     for function, neutral in _quadratic_functionals(search, goal, block):
         yield step("krasovskii", V=function, gauge=squares, inputs=_inputs(search, goal, 2).triples, neutral=neutral)
     if goal.mean or not model.noises:
@@ -132,6 +142,10 @@ def _stages(search: Search, goal: Decay, block: Sequence[Symbol]) -> Iterator[Ev
 
 def decay(search: Search, goal: Decay) -> Iterator[Evidence]:
     model = goal.setting.model
+    if not search.centre:
+        with search.around(dict(zip(model.states, goal.point or [sp.S.Zero] * len(model.states), strict=True))):
+            yield from decay(search, goal)
+        return
     yield from _conclusions(search, goal)
     if not (goal.known or goal.mean or goal.point) and absorbing(search, goal.setting) and not model.delayed:
         yield from restarts(search, goal)

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import sympy as sp
+
 from itocheck.proofs.budget import Budget
 from itocheck.proofs.checker.theorems import goals
 from itocheck.proofs.findings import Finding
-from itocheck.proofs.goals import Hints, Holds, Obligation, Problem
+from itocheck.proofs.goals import Hints, Holds, Obligation, Problem, Setting
 from itocheck.proofs.search.theorems import claims, decay, estimates, long_run, means, regions
+from itocheck.proofs.search.theorems.extremes import positive
 from itocheck.proofs.search.theorems.prover import Search, Strategy
 from itocheck.proofs.search.theorems.rational import factored
 from itocheck.proofs.search.theorems.report import finding
@@ -43,7 +46,7 @@ class Prover(Search):
 def prove(problem: Problem, hints: Hints, budget: Budget) -> Finding:
     """Evidence of Holds(problem), for a property, a relation between means or a long-run bound."""
     search, goal = Prover(budget, hints), Holds(problem)
-    return finding(search, goal, search.settle(goal), hints)
+    return finding(search, goal, search.settle_in_rounds(goal), hints)
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,15 @@ class Candidate:
     family: str
     lyapunov: Expr | None
     conditions: tuple[Relation, ...]
+
+
+def _bare(search: Search, setting: Setting, gap: Expr) -> Relation:
+    """gap > 0, without the factors whose sign is known. A long one stays as the theorem wrote it."""
+    kept = sp.S.One
+    for factor in sp.Mul.make_args(factored(gap)):
+        side = next((side for side in (1, -1) if positive(search, setting, side * factor)), None)
+        kept *= side or factor
+    return Relation(min(kept, gap, key=sp.count_ops), ">")
 
 
 def candidates(problem: Problem, budget: Budget) -> list[Candidate]:
@@ -77,8 +89,9 @@ def candidates(problem: Problem, budget: Budget) -> list[Candidate]:
             break
         assumed = outline.assumed(goal)
         story = finding(outline, goal, outline.settle(goal), Hints())
-        conditions = dict.fromkeys(Relation(factored(relation.gap), ">") for relation in assumed)
-        found.append(Candidate(story.method, story.formulas.get("V"), tuple(conditions)))
+        conditions = dict.fromkeys(_bare(search, problem.setting, relation.gap) for relation in assumed)
+        if not any(set(earlier.conditions) <= set(conditions) for earlier in found):
+            found.append(Candidate(story.method, story.formulas.get("V"), tuple(conditions)))
         if not assumed:
             break
         refused.add(assumed[-1])

@@ -7,6 +7,7 @@ from itertools import combinations, combinations_with_replacement, islice
 
 import sympy as sp
 
+from itocheck.proofs.checker.theorems.matrices import second_moment_matrix
 from itocheck.proofs.checker.theorems.memory import window
 from itocheck.proofs.checker.theorems.settings import is_constant, is_pointwise, states_in
 from itocheck.proofs.checker.theorems.statements import linearised
@@ -158,11 +159,8 @@ def linear_part(model: Model, expression: Expr, centre: Mapping[Symbol, Expr]) -
     return None
 
 
-def lyapunov_form(model: Model, states: Sequence[Symbol], centre: Mapping[Symbol, Expr]) -> Expr | None:
-    """The quadratic form whose generator, for the linearised equation, is a multiple of -|x|^2.
-
-    It is positive definite exactly if that equation is exponentially stable in mean square.
-    """
+def linear_matrices(model: Model, states: Sequence[Symbol], centre: Mapping[Symbol, Expr]) -> list[sp.Matrix] | None:
+    """The Jacobians of the drift and of each noise, if they read no past and are small enough to solve."""
     rows = [model.states.index(state) for state in states]
     columns = [[model.drift[i] for i in rows], *([model.diffusion[i][k] for i in rows] for k in range(len(model.noises)))]
     matrices = []
@@ -171,16 +169,21 @@ def lyapunov_form(model: Model, states: Sequence[Symbol], centre: Mapping[Symbol
         if any(entry is None or entry.has(Past, t) for entry in linear):
             return None
         matrices.append(sp.Matrix([[slope(entry, state) for state in states] for entry in linear]))
-    if len(states) > (LARGEST_SYMBOLIC_FORM if any(m.free_symbols for m in matrices) else LARGEST_FORM):
+    largest = LARGEST_SYMBOLIC_FORM if any(matrix.free_symbols for matrix in matrices) else LARGEST_FORM
+    return matrices if len(states) <= largest else None
+
+
+def lyapunov_form(model: Model, states: Sequence[Symbol], centre: Mapping[Symbol, Expr]) -> Expr | None:
+    """The quadratic form whose generator, for the linearised equation, is a multiple of -|x|^2.
+
+    It is positive definite if that equation is exponentially stable in mean square.
+    """
+    matrices = linear_matrices(model, states, centre)
+    if matrices is None:
         return None
     pairs = list(combinations_with_replacement(range(len(states)), 2))
-    images = []
-    for i, j in pairs:
-        unit = sp.zeros(len(states))
-        unit[i, j] = unit[j, i] = 1
-        image = matrices[0].T * unit + unit * matrices[0] + sum((m.T * unit * m for m in matrices[1:]), 0 * unit)
-        images.append([image[pair] for pair in pairs])
-    entries = solve_exactly(-sp.Matrix(images).T, sp.Matrix([int(i == j) for i, j in pairs]), cleared=True)
+    identity = sp.Matrix([int(i == j) for i, j in pairs])
+    entries = solve_exactly(-second_moment_matrix(matrices), identity, cleared=True)
     if entries is None:
         return None
     z = [state - centre[state] for state in states]

@@ -92,11 +92,8 @@ def eventually(search: Search, goal: Eventually) -> Iterator[Evidence]:
     decaying = bound.op in ("<", "<=") and not outer and sign(search, goal.setting, bound.value) == 1
     if bound.kind != "exponent" or decaying:
         for centre in centres(search, goal.setting, bound):
-            search.centre = centre
-            try:
+            with search.around(centre):
                 yield from _around(search, goal)
-            finally:
-                search.centre = outer
     if two_sided:
         yield step("long_run_sides")
     elif bound.op in ("<", ">") and not bound.of_mean and (bound.kind, bound.op) != ("exponent", "<"):

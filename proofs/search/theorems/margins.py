@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import product
 
 import sympy as sp
 
@@ -57,7 +58,7 @@ def margins(search: Search, goal: Dominated) -> Iterator[Evidence]:
     if not terms_of(model, goal.small + goal.reserve, chart):
         yield step("margin", terms=((sp.S.One, goal.reserve),))
         return
-    if goal.large == 0 and search.lenient is None and search.violated(Obligation(setting, Relation(goal.small, "<="))):
+    if goal.large == 0 and not search.lenient and search.violated(Obligation(setting, Relation(goal.small, "<="))):
         return
     terms = terms_of(model, -goal.small, chart)
     if goal.large == 0 and _is_flat(search, goal, terms, chart):
@@ -123,9 +124,16 @@ def _single_rates(search: Search, goal: Dominated, terms: Sequence[Term], chart:
     setting, model = goal.setting, goal.setting.model
     small = simplified(model, goal.small)
     gauges = list(dict.fromkeys(_gauges(search, goal, chart)))
-    yield from _per_term(search, goal, terms, chart)
-    for gauge in gauges if is_pointwise(goal.reserve) and not small.has(Past) else ():
-        if len(states_in(model, (small, gauge))) <= 3:
+    count = len(states_in(model, (small, goal.reserve)))
+    pointwise, numeric = is_pointwise((goal.reserve, small)), all(term.coefficient.is_number for term in terms)
+
+    def screened(rates: Iterable[Expr]) -> Iterator[Evidence]:
+        for rate, gauge in product(rates, gauges):
+            if not search.violated(Obligation(setting, Relation(goal.small + rate * gauge, "<="))):
+                yield step("margin", terms=((rate, gauge),))
+
+    def infima() -> Iterator[Evidence]:
+        for gauge in gauges:
 
             def fits(constant: Expr, gauge: Expr = gauge) -> bool:
                 room = search.lenient is not None or positive(search, setting, -constant)
@@ -133,14 +141,16 @@ def _single_rates(search: Search, goal: Dominated, terms: Sequence[Term], chart:
 
             if (best := supremum(search, setting, small / gauge, fits)) is not None:
                 yield step("margin", terms=((-best, gauge),))
-    numeric = all(term.coefficient.is_number for term in terms)
-    rates = [*SMALL_RATES] if numeric else _gaps(search, goal, terms, chart)
-    for rate in rates:
-        for gauge in gauges:
-            if not search.violated(Obligation(setting, Relation(goal.small + rate * gauge, "<="))):
-                yield step("margin", terms=((rate, gauge),))
-    hinted = search.hints.lyapunov is not None and not small.has(sp.log)
-    if hinted and not numeric and search.lenient is None:
+
+    yield from screened(SMALL_RATES) if numeric else ()
+    yield from infima() if count == 1 and not small.has(Past) else ()
+    yield from screened(_gaps(search, goal, terms, chart)[:2]) if not numeric and count == 1 else ()
+    if numeric or not search.may_labour():
+        return
+    yield from _per_term(search, goal, terms, chart)
+    yield from infima() if pointwise and 1 < count <= 3 else ()
+    yield from screened(_gaps(search, goal, terms, chart))
+    if search.hints.lyapunov is not None and not small.has(sp.log):
         rate = fresh(goal, "k")
         wanted = [Relation(rate, ">"), Relation(goal.small + rate * gauges[0], "<=")]
         if found := search.constants(setting, [rate], wanted):

@@ -62,11 +62,8 @@ def dying_states(search: Search, setting: Setting, states: Iterable[Symbol]) -> 
     model = setting.model
     signed = [x for x in in_order(model, states) if interval(search, setting, x)[0] == 0]
     absorbed = [x for x in signed if all(term.atoms for term in terms_of(model, generator(model, x)))]
-    centre, search.centre = search.centre, {}
-    try:
+    with search.around({}):
         return [x for x in absorbed if search.settle(Eventually(setting, Bound("limit", x, False, "<=", ZERO)))]
-    finally:
-        search.centre = centre
 
 
 def _mean_ceilings(search: Search, setting: Setting, states: Iterable[Symbol]) -> list[Expr]:

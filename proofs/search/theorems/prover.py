@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -10,6 +11,7 @@ from sympy.polys.polyerrors import BasePolynomialError
 
 from itocheck.proofs.budget import Budget
 from itocheck.proofs.checker.core import premises_of
+from itocheck.proofs.checker.pointwise.context import context_of
 from itocheck.proofs.checker.theorems.settings import is_constant, must
 from itocheck.proofs.evidence import Evidence, Goal, Premise, Rejected
 from itocheck.proofs.goals import Hints, Obligation, Setting
@@ -24,11 +26,11 @@ Value = TypeVar("Value")
 Strategy = Callable[["Search", Any], Iterator[Evidence]]
 
 # The rules whose conditions on the parameters are thresholds, which a lenient search may assume.
-THRESHOLDS = frozenset({"halanay", "margin", "quadratic_margin", "sharper_bound", "stationary_moments"})
+THRESHOLDS = frozenset({"halanay", "linear_system", "margin", "quadratic_margin", "sharper_bound", "stationary_moments"})
 # A guess may be beyond a method, or undefined, which SymPy reports in these ways.
 REFUSALS = (Rejected, Unsupported, ValueError, ArithmeticError, NotImplementedError, BasePolynomialError)
 ASSUMED = "assumed"
-SECONDS_FOR_A_PROBE, SECONDS_FOR_CONSTANTS, SECONDS_FOR_A_PREMISE = 1.5, 4.0, 8.0
+SECONDS_FOR_A_PROBE, SECONDS_FOR_CONSTANTS, SECONDS_FOR_A_PREMISE = 1.8, 4.0, 10.0
 
 
 def step(rule: str, **data: object) -> Evidence:
@@ -66,6 +68,28 @@ class Search:
     outcomes: dict[Hashable, Evidence | None] = field(default_factory=dict)
     attempts: dict[Hashable, Attempt] = field(default_factory=dict)
     latest: Attempt | None = None
+    thorough: bool = False
+    postponed: bool = False
+
+    @contextmanager
+    def around(self, centre: Mapping[Symbol, Expr]) -> Iterator[None]:
+        outer, self.centre = self.centre, centre
+        try:
+            yield
+        finally:
+            self.centre = outer
+
+    def may_labour(self) -> bool:
+        """Costly guesses wait for a second round, in case another theorem needs none."""
+        self.postponed = True
+        return self.thorough
+
+    def settle_in_rounds(self, goal: Goal) -> Evidence | None:
+        evidence = self.settle(goal)
+        if evidence is None and self.postponed and not self.budget.spent:
+            self.thorough, self.outcomes = True, {key: found for key, found in self.outcomes.items() if found}
+            evidence = self.settle(goal)
+        return evidence
 
     def remember(self, key: Hashable, compute: Callable[[], Value]) -> Value:
         if key not in self.known:
@@ -80,8 +104,8 @@ class Search:
     def discharge(self, goal: Obligation, seconds: float) -> Evidence | None:
         evidence, allowed = self.known.get(goal, (None, 0.0))
         if evidence is None and allowed < seconds and not self.budget.spent:
-            evidence = None if allowed else pointwise.prove_obligation(goal, self.budget.share(1, 0.25))
-            if evidence is None and not self.violated(goal):
+            plain = not goal.guards and context_of(goal.setting).certain(goal.relation)
+            if plain or goal.guards or not self.violated(goal):
                 evidence = pointwise.prove_obligation(goal, self.budget.share(0.5, seconds), self.hints.lemmas)
             self.known[goal] = evidence, seconds
         return evidence

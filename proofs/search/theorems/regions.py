@@ -155,7 +155,7 @@ def moderate(search: Search, goal: Moderate) -> Iterator[Evidence]:
             yield step("linear_growth", V=function + poles, power=1 if goal.uniform else max(degree, 1))
     if goal.uniform and len(block := reach(model, read)) > 1:
         form = lyapunov_form(model, block, dict.fromkeys(model.states, sp.S.Zero))
-        yield from () if form is None else (step("linear_growth", V=side * form) for side in (1, -1))
+        yield from () if form is None else [step("linear_growth", V=form)]
     if goal.uniform and degree > 1:
         for block in blocks:
             linear = heights(search, setting, block)
