@@ -240,7 +240,7 @@ class Model:
     def map(
         self, id: str, *, scenario: Scenario, vary: Mapping[Any, Sequence[float]], **options: Any
     ) -> StabilityMap:
-        """Over two parameters: where the claim is claimed, where it is proved, and where simulation agrees."""
+        """Over two parameters: where the claim is made, where it is proved, and where simulation agrees."""
         from itocheck.maps import stability_map
 
         audit, name = self._for(scenario, self._audit.claim_models[self._audit.claim(id).id])

@@ -33,7 +33,9 @@ SPECIAL = {
     },
     **{
         sign: f"${command}$"
-        for sign, command in zip("−≤≥≠±·×∞", r"- \le \ge \ne \pm \cdot \times \infty".split(), strict=True)
+        for sign, command in zip(
+            "−≤≥≠±·×∞", ("-", r"\le", r"\ge", r"\ne", r"\pm", r"\cdot", r"\times", r"\infty"), strict=True
+        )
     },
     **{
         "ß": r"\ss{}",

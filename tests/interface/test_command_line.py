@@ -134,7 +134,7 @@ def alive(pid):
 @pytest.mark.skipif(not Path("/proc/self/task").exists(), reason="finds the workers through /proc")
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
 def test_an_interrupted_audit_leaves_no_worker(tmp_path, how):
-    hard = '[[claim]]\nid = "hard{0}"\nstatement = "sin(exp(a*sigma + {0}))^2 + cos(a + sigma)^4 + sin(a)^2 > 0"\n'
+    hard = '[[claim]]\nid = "hard{0}"\nstatement = "sin(exp(a*sigma + {0}))^2 + cos(a + sigma)^4 > 0"\n'
     (tmp_path / "a.toml").write_text(AUDIT + "".join(map(hard.format, range(400))))
     command = [sys.executable, "-m", "itocheck", "audit", str(tmp_path / "a.toml"), "--json"]
     handle_interrupts = lambda: signal.signal(signal.SIGINT, signal.default_int_handler)  # noqa: E731
