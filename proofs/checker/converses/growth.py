@@ -36,6 +36,7 @@ from itocheck.symbolic.generator import generator, generator_guards, noise
 from itocheck.symbolic.guards import guards_of
 from itocheck.symbolic.model import Model
 from itocheck.symbolic.nodes import Expr, Operator
+from itocheck.symbolic.normal import normal_form
 from itocheck.symbolic.relations import Relation
 
 
@@ -131,7 +132,10 @@ def _noise_floor(goal: Breaks, data: Data) -> Sequence[Premise]:
         *admissible,
         *starts_within(problem, region, history),
     ]
-    floor = Relation(subject + generator(model, function), ">=", level)
+    # Dropping squares only asks for more, and may lower the degree.
+    squares = sp.Add(*(function_from(problem, term) ** 2 for term in data["squares"]))
+    floor = Relation(normal_form(subject + generator(model, function) - squares, model), ">=", level)
+    premises += owed("the squares are defined", setting, TRUE, guards_of(squares, model))
     return [*premises, *region.premises, *shown("the noise keeps the observable up", setting, floor)]
 
 

@@ -137,7 +137,7 @@ def _slow_extinction(goal: Breaks, data: Data) -> Sequence[Premise]:
     point, premises = point_from(problem, data["point"])
     (rate, ceiling, *lags), defined = constants(problem, [data["rate"], data["ceiling"], *data["lags"]])
     history, admissible = start_of(problem, data)
-    region = region_of(problem, data, point)
+    region = region_of(problem, {"faces": data["faces"]})
     block = block_of(model, tuple(data["rows"]), point)
     base, power = (
         bound.subject.args[0] if isinstance(bound.subject, sp.Abs) else bound.subject

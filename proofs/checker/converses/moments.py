@@ -90,7 +90,7 @@ class Moment:
             value = (arb_mat(self.weights) * flow * arb_mat(self.start))[0, 0]
         with ctx.workprec(64):
             require(value.is_finite() and abs(value) < arb(2) ** 3000, "the mean is too large to enclose")
-            ends = [(+end).man_exp() for end in (value.lower(), value.upper())]
+            ends = [end.man_exp() for end in (value.lower(), value.upper())]
         require(all(power > -6000 for _, power in ends), "the mean is too small to enclose")
         lower, upper = (int(mantissa) * sp.Integer(2) ** int(power) for mantissa, power in ends)
         return lower, upper

@@ -99,7 +99,7 @@ def rational(value: float, digits: int = 12) -> Expr:
     if not np.isfinite(value):
         raise Unsupported("a value is not finite")
     simple = Fraction(float(value)).limit_denominator(10_000)
-    if abs(simple - value) > 1e-13 * abs(value):
+    if digits < 12 or abs(simple - value) > 1e-13 * abs(value):
         simple = Fraction(f"{value:.{digits - 1}e}")
     return sp.Rational(simple.numerator, simple.denominator)
 

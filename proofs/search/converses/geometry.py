@@ -178,7 +178,9 @@ def _solutions(
         yield known
         return
     simplest = min(left, key=lambda e: (len(e.free_symbols & set(states)), sp.count_ops(e)))
-    if sp.count_ops(simplest) > 60:
+    # Elimination swells, and far faster with irrational coefficients.
+    plain = all(not top.atoms(sp.Function) and top.is_polynomial() for top in left)
+    if sp.count_ops(simplest) > (40 if plain else 8) or sum(map(sp.count_ops, left)) > 200:
         return
     for factor in sp.Mul.make_args(sp.factor(simplest)):
         for state, value in roots_in(factor.as_base_exp()[0] if factor.is_Pow else factor, states):

@@ -129,28 +129,29 @@ def noise_floor(case: Case) -> Iterator[Plan]:
     for state, middle, row in zip(states, centre, model.diffusion, strict=True):
         if not any(case.number(at_rest(model, entry, centre)) for entry in row):
             continue
+        # Each noise's square is replaced by its tangent at half its value at the centre.
+        excesses = [entry - at_rest(model, entry, centre) / 2 for entry in row if entry.has(*states, Past)]
+        pull = generator(model, (state - middle) ** 2) - sp.Add(*(excess**2 for excess in excesses))
         weights = np.geomspace(1e-6, 1e3, 46)
-        floors = np.min(
-            base + np.outer(weights, _on_jumps(case, generator(model, (state - middle) ** 2), cloud)), axis=1
-        )
+        floors = np.min(base + np.outer(weights, _on_jumps(case, pull, cloud)), axis=1)
         if not floors.max() > 1.3 * claimed >= 0:
             continue
         # The smallest weight that leaves room makes the inequality easiest.
-        weight = rational(
-            weights[np.argmax(floors > min(floors.max() * 0.99, 4 * claimed + floors.max() / 50))], 2
-        )
-        function = weight * (state - middle) ** 2 + memory
+        enough = min(floors.max() * 0.99, 4 * claimed + floors.max() / 50)
+        root = rational(np.sqrt(weights[np.argmax(floors > enough)]), 2)
+        function = root**2 * (state - middle) ** 2 + memory
         level = between(
             claimed, claimed + min(0.1 * claimed, floors.max() / 10) if claimed else floors.max() / 100
         )
         sizes = [_on_jumps(case, e, cloud).max() for e in (function - memory, variance_of(model, function))]
         data = {
             "function": function,
+            "squares": [root * excess for excess in excesses],
             "level": level,
             "ceiling": rational(1e4 * (1 + max(sizes)), 1),
             "start": start,
         }
-        for region in list(regions(case, rows_of(model, function)))[-2:]:
+        for region in list(regions(case, rows_of(model, function)))[-2:][:1]:
             yield Plan(
                 "noise_floor", {**data, **region}, {"function": function, "the average is at least": level}
             )

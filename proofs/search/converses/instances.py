@@ -35,6 +35,8 @@ def instances(
     offered = hints.witness
     if offered and _is_complete(model, offered):
         yield offered, True
+        if model.kernels:
+            yield replace(offered, kernels=_with_members(model, offered, 0).kernels), True
     first = find_point(setting, budget.share(0.5)).witness
     if first is not None and offered and not _is_complete(model, offered):
         yield _completed(first, offered), True
