@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import atexit
 import contextlib
 import gc
 import importlib
@@ -33,8 +34,6 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name in COMMANDS:
-        if not os.path.exists(os.path.join(os.path.dirname(__file__), "commands", name + ".py")):
-            continue
         module = importlib.import_module(f"itocheck.commands.{name}")
         command = commands.add_parser(name, help=module.SUMMARY, description=module.SUMMARY)
         module.configure(command)
@@ -51,8 +50,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    # Importing SymPy makes many objects and no garbage.
+    # SymPy makes many objects and little garbage; collecting them would take a fifth of a short run.
     gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     arguments = _parser().parse_args(argv)
     try:
         status = arguments.run(arguments)

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import atexit
-import gc
 import sys
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -66,7 +64,6 @@ def run(args: argparse.Namespace) -> int:
     from itocheck.numeric.native import cache_directory
     from itocheck.simulations import load_scenario, simulate_audit
 
-    atexit.register(gc.freeze)  # collecting SymPy's objects at exit would take a fifth of a short run
     for path in filter(None, (args.csv, args.plot)):
         check_writable(path)
     audit = load_scenario(args.source, args.scenario)
