@@ -77,6 +77,7 @@ EXAMPLES = {
         "I < 2",
     ),
     "thin cone": ("a, b > 0 |- (x - a*y)^2 + (y - b*z)^2 >= 0", ">= 0", ">= z^2*a^2*b^2/(10^12)"),
+    "nonzero factor": ("y != 0; y*(y^2 + 1)*(x - z) == 0 |- x*y >= y*z", "y != 0; y*", "(y - 1)*"),
     "three means": ("x, y, z >= 0 |- x^3 + y^3 + z^3 >= 3*x*y*z", "x, y, z", "x, y"),
     "motzkin": ("|- x^4*y^2 + x^2*y^4 + z^6 >= 3*x^2*y^2*z^2", "3*x", "3.01*x"),
     "quartic young": ("|- 4*x^3*y <= 3*x^4 + y^4", "3*x^4", "2.99*x^4"),

@@ -61,6 +61,13 @@ def test_an_irrational_counter_model_is_exact():
     assert float(values[symbol("y")]) == pytest.approx(0.6823278038280193)
 
 
+def test_a_counter_model_at_an_isolated_point_is_found():
+    values = counter_model(
+        entailment("2*x*z == 1; 3*z != 1 |- (2 - 3*z)*(1 - 2*x*z) + (z^2 - z)^2 != 0"), Budget.of(120)
+    )
+    assert values == {symbol("x"): sp.Rational(1, 2), symbol("z"): 1}
+
+
 def test_z3_settles_what_the_other_methods_leave():
     goal = entailment("x^3 == 2; y^2 == 3 |- x*y != 2")
     evidence = prove(goal, Budget.of(120))

@@ -27,7 +27,8 @@ def _answer(z3: Any, problem: str, strategy: str, seconds: float) -> dict[str, A
         solver.from_string(problem)
         status = str(solver.check())
         model = solver.model() if status == "sat" else ()
-        values = {name.name(): _value(model[name]) for name in model if name.name()[1:].isdigit()}
+        # z3 may add functions of its own, such as division by zero.
+        values = {name.name(): _value(model[name]) for name in model if name.name().startswith("x")}
     except z3.Z3Exception:
         return {"status": "unknown", "model": {}}
     return {"status": status, "model": values}

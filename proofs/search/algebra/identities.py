@@ -83,7 +83,7 @@ class Target:
         for (shape, monomial), weight in used.items():
             grouped.setdefault(shape, {})[monomial + clearing] = shape.side * weight
         terms: list[Any] = [(monomials.write({clearing: ONE}), 1, (-1,))]
-        lemmas, proofs = [], []
+        lemmas, proofs = list[Any](), list[Evidence]()
         for shape, weight in grouped.items():
             indices = shape.facts
             if shape.means:

@@ -15,6 +15,7 @@ from itocheck.proofs.search.algebra.identities import UNIT, Column, Target, Weig
 from itocheck.proofs.search.algebra.sampling import as_float
 
 MOST_SECONDS = 3.0
+FLOAT_RANGE = 1e100  # coefficients beyond this would overflow in scaling
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Programme:
 
 
 def programme(target: Target, columns: Sequence[Column], prune: bool = True) -> Programme | None:
-    """Drop the columns with a term that nothing can balance. None if a term of the target is left unmet."""
+    """Drop the columns with a term that nothing can balance. None if there is no hope of a solution."""
     from scipy.sparse import csc_array
 
     rows = {monomial: row for row, monomial in enumerate(target.terms)}
@@ -41,6 +42,9 @@ def programme(target: Target, columns: Sequence[Column], prune: bool = True) -> 
     column = np.repeat(np.arange(len(columns)), [len(shape.terms) for shape, _ in columns])
     totals = np.zeros(len(rows))
     totals[: len(target.terms)] = [as_float(c) for c in target.terms.values()]
+    sizes = abs(np.concatenate([totals[: len(target.terms)], value]))
+    if not target.terms or sizes.min() < 1 / FLOAT_RANGE or sizes.max() > FLOAT_RANGE:
+        return None
     alive = np.ones(len(columns), bool)
     while prune:
         rises, falls = (
@@ -96,7 +100,9 @@ def solve(problem: Programme, budget: Budget, strict: bool) -> Weights | None:
         return None
     for floor in (1e-9, 0.0):
         support = np.flatnonzero(result.x > floor)
-        weights = _exact(problem.target, [problem.columns[i] for i in support], (result.x * scales)[support])
+        weights = _exact(
+            problem.target, [problem.columns[int(i)] for i in support], (result.x * scales)[support]
+        )
         if weights is not None:
             return weights if not strict or is_strict(problem.target, weights) else None
     return None

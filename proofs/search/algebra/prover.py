@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from itocheck.proofs.budget import Budget
@@ -18,6 +19,7 @@ from itocheck.proofs.search.algebra.solver import LONG_SECONDS
 from itocheck.symbolic.nodes import Expr, Symbol
 
 
+@np.errstate(all="ignore")
 def prove(goal: Entailment, budget: Budget) -> Evidence | None:
     """Evidence for the goal, or None. It rests on z3 only where no certificate was found."""
     system = system_of(goal)
@@ -28,6 +30,7 @@ def _parameters(goal: Entailment) -> frozenset[int]:
     return frozenset(i for i, name in enumerate(system_of(goal).ring.symbols) if name in goal.parameters)
 
 
+@np.errstate(all="ignore")
 def counter_model(goal: Entailment, budget: Budget) -> dict[Symbol, Expr] | None:
     """Values of all the symbols that satisfy the facts and break the conclusion, or None."""
     system = system_of(goal)
@@ -39,7 +42,10 @@ def counter_model(goal: Entailment, budget: Budget) -> dict[Symbol, Expr] | None
         point = breaking_point(frame.system, hard=True)
         point = point and frame.original(point)
     if point is not None:
-        return {name: sp.Rational(str(value)) for name, value in zip(system.ring.symbols, point, strict=True)}
+        return {
+            name: sp.Rational(int(value.p), int(value.q))
+            for name, value in zip(system.ring.symbols, point, strict=True)
+        }
     answer = solve(smtlib(system), min(budget.left, LONG_SECONDS))
     if answer.status != "sat":
         return None

@@ -69,9 +69,10 @@ def _cancelled_facts(system: System) -> dict[int, Cancelled]:
         fact, weight, indices = small[index], system.ring.one, list[int]()
         for factor, power in factored[index]:
             other, either = nonzero.get(factor.str()), power % 2 == 0 or not is_inequality(fact)
-            if side := strict_side(factor, system.signs):
+            side = strict_side(factor, system.signs)
+            if side and 0 not in signs_of(weight * factor**power, system.signs):
                 weight *= (side * factor) ** power
-            elif either and 0 not in signs_of(factor, system.signs):
+            elif either and 0 not in signs_of(weight * factor**power, system.signs):
                 weight *= factor**power
             elif other is not None and (either or small[other].sense == ">"):
                 indices += [other] * power
@@ -179,7 +180,7 @@ def without_signed_factors(system: System) -> Step | None:
             root *= factor ** (power // 2)
             weight *= next((side * factor for side in (1, -1) if power % 2 and -side not in signs), 1)
     divisor = weight * root**2
-    if divisor.is_constant():
+    if divisor.is_constant() or (conclusion.sense != ">=" and 0 in signs_of(root, system.signs)):
         return None
     rest = Fact(conclusion.poly / divisor, conclusion.sense)
     side = 1 if is_inequality(conclusion) else -1

@@ -258,7 +258,8 @@ def _draw(signs: tuple[Signs, ...], levels: Sequence[Level]) -> Floats:
             return points[:, :0]
         # A dead point restarts from a living one, and keeps its own draws for the later variables.
         settled = sorted(variables_of(facts).union(settled))
-        points[np.ix_(settled, dead)] = points[np.ix_(settled, random.choice(living, len(dead)))]
+        rows = np.array(settled)[:, None]
+        points[rows, dead] = points[rows, random.choice(living, len(dead))]
     return points
 
 

@@ -294,7 +294,7 @@ class Search:
 
     def _conflict(self, system: System, effort: Effort) -> Evidence | None:
         """Show that the facts conflict, by refuting one of them from the others."""
-        suspects = []
+        suspects: list[tuple[int, Step]] = []
         for index in range(len(system.facts))[::-1][:MOST_SUSPECTS]:
             keep = [other for other in range(len(system.facts)) if other != index]
             refutation = steps.selection(system.asking(system.facts[index].negated()), keep)

@@ -103,7 +103,8 @@ def _grams(
         return []
     columns = [(block.shape, (block.diagonal[i] + block.diagonal[j]) // 2) for block, i, j in entries]
     problem = programme(target, [*columns, *plain], prune=False)
-    assert problem is not None
+    if problem is None:
+        return []
     height, width = problem.matrix.shape
     scales = np.ones(width)
     scales[: len(entries)] = [1.0 if i == j else np.sqrt(2) for _, i, j in entries]
@@ -112,7 +113,7 @@ def _grams(
     settings.verbose, settings.max_iter, settings.max_threads = False, 60, 1
     settings.time_limit = min(budget.left, MOST_SECONDS)
     settings.chordal_decomposition_enable = False
-    solution = clarabel.DefaultSolver(
+    solver = clarabel.DefaultSolver(
         sparse.csc_matrix((width, width)),
         np.zeros(width),
         sparse.csc_matrix(sparse.vstack([problem.matrix @ sparse.diags(scales), -sparse.identity(width)])),
@@ -123,7 +124,14 @@ def _grams(
             clarabel.NonnegativeConeT(width - len(entries)),
         ],
         settings,
-    ).solve()
+    )
+    try:
+        solution = solver.solve()
+    except BaseException as error:
+        # A numerical breakdown reaches Python as a Rust panic, which is no Exception.
+        if type(error).__name__ != "PanicException":
+            raise
+        return []
     values = np.array(solution.x) / scales
     if "Infeasible" in str(solution.status) or not solution.r_prim < 1e-5 or not np.isfinite(values).all():
         return []
