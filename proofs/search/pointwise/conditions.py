@@ -119,7 +119,12 @@ class _Elimination:
                 return self._on_half_line(parts[::2])
             mirrored = [part * (-1) ** k for k, part in enumerate(parts)]
             return self._on_half_line(parts) + self._on_half_line(mirrored)
-        if self.mode in ("separate", "squares") and len(parts) == 3 and parts[1] != 0 and self._may_be_convex(parts[2]):
+        if (
+            self.mode in ("separate", "squares")
+            and len(parts) == 3
+            and parts[1] != 0
+            and self._may_be_convex(parts[2])
+        ):
             return _quadratic(parts)
         if lower is None or upper is None:
             return self._on_half_line(
@@ -138,7 +143,11 @@ class _Elimination:
         """In the mode `squares`, take out lead x^(n-2) (x - r)^2 with an r that leaves the rest monic."""
         if self.mode == "polya":
             return [(a + b, ">=") for a, b in pairwise((sp.S.Zero, *parts, sp.S.Zero))]
-        if self.mode == "coefficients" or len(parts) < 3 or all(-1 not in self.context.signs(p) for p in parts[1:-1]):
+        if (
+            self.mode == "coefficients"
+            or len(parts) < 3
+            or all(-1 not in self.context.signs(p) for p in parts[1:-1])
+        ):
             return [(part, ">=") for part in parts]
         if len(parts) == 3:
             return _quadratic(parts)
@@ -172,7 +181,11 @@ def _extremes(context: Context, atom: Expr, constants: frozenset[Symbol]) -> lis
             for side in sides
             for b in side
         ] or [atom]
-    if isinstance(atom, sp.exp) and atom.has(Past, *context.model.states) and (signs := context.signs(inside)) != ANY:
+    if (
+        isinstance(atom, sp.exp)
+        and atom.has(Past, *context.model.states)
+        and (signs := context.signs(inside)) != ANY
+    ):
         return [sp.S.Zero, 1 / (1 - inside)] if 1 not in signs else [atom]
     if isinstance(atom, sp.log):
         return [inside - 1]

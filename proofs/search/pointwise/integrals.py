@@ -42,7 +42,13 @@ def lifted(search: Search, context: Context, measure: Measure, body: Expr, op: s
 
 
 def integral_facts(
-    search: Search, context: Context, gap: Expr, atoms: Sequence[Expr], new: Sequence[Expr], bounded: bool, rich: bool
+    search: Search,
+    context: Context,
+    gap: Expr,
+    atoms: Sequence[Expr],
+    new: Sequence[Expr],
+    bounded: bool,
+    rich: bool,
 ) -> Iterator[Relation]:
     """`gap` is the goal's, in canonical form. An integral that only helps it needs no upper bound."""
     integrals = [atom for atom in atoms if isinstance(atom, Int) and is_regular(atom)]
@@ -54,14 +60,18 @@ def integral_facts(
             continue
         yield from _sign(search.side, context, integral)
         for way in (1, -1) if bounded else ():
-            yield from _constant_bounds(search.side, context, integral, way, rich) if -way in effect[integral] else ()
+            yield from (
+                _constant_bounds(search.side, context, integral, way, rich)
+                if -way in effect[integral]
+                else ()
+            )
         if rich and isinstance(opened(integral)[1], Call):
             yield from cite(search, context, "jensen", integral)
     for first, second in permutations(integrals, 2):
         if first in new or second in new:
             yield from _adjacent(search, context, first, second)
             if -1 in effect[first] and 1 in effect[second]:
-                yield from _cauchy_schwarz(search.side, context, first, second)
+                yield from _cauchy_schwarz(search.side, context, first, second, rich)
                 yield from _comparison(search.side, context, first, second)
     for middle in integrals if rich else ():
         for first, second in combinations(integrals, 2):
@@ -87,7 +97,9 @@ def _sign(search: Search, context: Context, integral: Int) -> Iterator[Relation]
             return
 
 
-def _constant_bounds(search: Search, context: Context, integral: Int, way: int, rich: bool) -> Iterator[Relation]:
+def _constant_bounds(
+    search: Search, context: Context, integral: Int, way: int, rich: bool
+) -> Iterator[Relation]:
     """Upper (1) or lower (-1) bounds from the domain, a function's class, and the ends of the range."""
     measure, body = opened(integral)
     if way > 0 and body == 1:
@@ -95,9 +107,12 @@ def _constant_bounds(search: Search, context: Context, integral: Int, way: int, 
     guesses = [
         bound
         for bound in variants(context, body, way, measure)
-        if bound not in (0, body) and not (free_in(bound) & variables_of(measure) if is_bounded(measure) else bound.has(Past))
+        if bound not in (0, body)
+        and not (free_in(bound) & variables_of(measure) if is_bounded(measure) else bound.has(Past))
     ]
-    facts = (lifted(search, context, measure, way * (bound - body)) for bound in guesses[: MOST_GUESSES + 2 * rich])
+    facts = (
+        lifted(search, context, measure, way * (bound - body)) for bound in guesses[: MOST_GUESSES + 2 * rich]
+    )
     yield from islice(filter(None, facts), MOST_GUESSES)
 
 
@@ -140,7 +155,9 @@ def _comparison(search: Search, context: Context, first: Int, second: Int) -> It
             )
 
 
-def _cauchy_schwarz(search: Search, context: Context, first: Int, second: Int) -> Iterator[Relation]:
+def _cauchy_schwarz(
+    search: Search, context: Context, first: Int, second: Int, rich: bool
+) -> Iterator[Relation]:
     """(int w a)^2 <= (int w) int w a^2 <= k (int w) second. With w = 1 this is Jensen's inequality."""
     (own, body), target = opened(first), opened(second)[1]
     if (
@@ -150,7 +167,9 @@ def _cauchy_schwarz(search: Search, context: Context, first: Int, second: Int) -
     ):
         return
     weights = [sp.Mul(*(f for f in sp.Mul.make_args(part) if not f.has(Past))) for part in (body, target)]
-    shares = [sp.S.One, weights[0], weights[0] ** 2 / weights[1]] if first.has(Past) else [sp.S.One]
+    shares = [weights[0] ** 2 / weights[1], sp.S.One, weights[0]] if first.has(Past) else [sp.S.One]
+    if not rich and any(layer.kernel for layer in own) and weights[0] != weights[1]:
+        shares = [sp.S.One]
     for weight in dict.fromkeys(shares):
         if weight == 1 and not is_bounded(own):
             continue
@@ -166,6 +185,8 @@ def _cauchy_schwarz(search: Search, context: Context, first: Int, second: Int) -
                 fact = Relation(first**2, "<=", mass * multiple * over(own, target))
                 if deduce(search, context, fact, comparison, spread, *positive):
                     yield fact
+                    if not rich:
+                        return
                 elif search.shows(context, Relation(mass, ">=")):
                     yield from (comparison, spread)
 

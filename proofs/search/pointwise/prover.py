@@ -70,9 +70,13 @@ def _at_once(goal: WhereDefined, search: Search) -> Evidence | None:
         return search.apply(goal, "inspection")
     if isinstance(relation.left, Int) and relation.right == 0 and (found := search.apply(goal, "integrate")):
         return found
-    if isinstance(relation.left, sp.Max | sp.Min) and relation in cite(search, context, "extreme", relation.left):
+    if isinstance(relation.left, sp.Max | sp.Min) and relation in cite(
+        search, context, "extreme", relation.left
+    ):
         return search.known(goal)
-    return search.apply(goal, "constant_enclosure") if not relation.free_symbols and relation.gap.args else None
+    return (
+        search.apply(goal, "constant_enclosure") if not relation.free_symbols and relation.gap.args else None
+    )
 
 
 def _true(goal: WhereDefined, search: Search) -> Evidence | None:
@@ -86,16 +90,30 @@ def _true(goal: WhereDefined, search: Search) -> Evidence | None:
     atoms = {atom for r in (relation, *hypotheses_for(context, [relation])) for atom in atoms_of(r.gap)}
     basic, bounded = _with(BASIC), _with(BOUNDED)
     if all(atom.is_Symbol for atom in atoms):
-        return _first(goal, search, (basic,) if not search.tactics else (basic, by_volterra) if len(terms) < SMALL else (by_volterra, basic))
+        return _first(
+            goal,
+            search,
+            (basic,)
+            if not search.tactics
+            else (basic, by_volterra)
+            if len(terms) < SMALL
+            else (by_volterra, basic),
+        )
     if not search.tactics:
         if (found := by_factors(goal, search)) or is_decided_by_factors(search, goal):
             return found
-        return _first(goal, search, (basic, bounded) if any(isinstance(atom, Int) for atom in atoms) else (basic,))
-    if len(terms) < SMALL and (found := _first(goal, search, (by_each_branch, by_factors, basic))):
+        return _first(
+            goal, search, (basic, bounded) if any(isinstance(atom, Int) for atom in atoms) else (basic,)
+        )
+    if len(terms) < SMALL and (found := _first(goal, search, (by_each_branch, _by_plain_factors, basic))):
         return found
     if looks_false(goal, search):
         return None
     return _first(goal, search, (*FIRST, basic, bounded, _with(RICH), *LATER, _with(SHARP), by_refinement))
+
+
+def _by_plain_factors(goal: WhereDefined, search: Search) -> Evidence | None:
+    return by_factors(goal, search.plain)
 
 
 def _with(level: int) -> Tactic:

@@ -23,7 +23,10 @@ def _open_factors(search: Search, goal: WhereDefined) -> tuple[int, list[tuple[E
     """If the gap is a product: the sign of its evident factors, and the other factors with their powers."""
     context, gap, sense = context_of(goal.setting), goal.relation.gap, goal.relation.sense
     if gap.is_Mul and gap.has(Int):
-        constant, factors = sp.S.One, [(f.base, int(f.exp)) if f.is_Pow and f.exp.is_Integer else (f, 1) for f in gap.args]
+        constant, factors = (
+            sp.S.One,
+            [(f.base, int(f.exp)) if f.is_Pow and f.exp.is_Integer else (f, 1) for f in gap.args],
+        )
     else:
         constant, factors = factors_of(search.canonical(context)(gap))
     if sense == "==" or (len(factors) <= 1 and all(power == 1 for _, power in factors)):
@@ -35,7 +38,8 @@ def _open_factors(search: Search, goal: WhereDefined) -> tuple[int, list[tuple[E
             sign *= way
         else:
             open_.append((factor, power))
-    return sign, open_
+    shed = [f for f, power in factors if power > 0 and (f, power) not in open_ and not f.is_Symbol]
+    return (sign, open_) if shed or len(open_) != 1 or not open_[0][0].is_Add else None
 
 
 def by_factors(goal: WhereDefined, search: Search) -> Evidence | None:
@@ -48,8 +52,12 @@ def by_factors(goal: WhereDefined, search: Search) -> Evidence | None:
         if sense == "!=" or power % 2 == 0:
             options = [(1, Relation(factor, "!="))]
         else:
-            options = [(way, _signed(factor, way, sense)) for way in ((sign,) if k == len(factors) - 1 else (1, -1))]
-        way, fact = next(((w, r) for w, r in options if r.gap != goal.relation.gap and search.shows(context, r)), (0, None))
+            options = [
+                (way, _signed(factor, way, sense)) for way in ((sign,) if k == len(factors) - 1 else (1, -1))
+            ]
+        way, fact = next(
+            ((w, r) for w, r in options if r.gap != goal.relation.gap and search.shows(context, r)), (0, None)
+        )
         if fact is None:
             return None
         sign *= way
@@ -64,14 +72,22 @@ def _signed(factor: Expr, way: int, sense: str) -> Relation:
 def is_decided_by_factors(search: Search, goal: WhereDefined) -> bool:
     """Whether a side condition that `by_factors` did not prove is best given up."""
     product = _open_factors(search, goal)
-    return product is not None and 0 < len(product[1]) and (len(product[1]) == 1 or not any(f.is_Add for f, _ in product[1]))
+    return (
+        product is not None
+        and 0 < len(product[1])
+        and (len(product[1]) == 1 or not any(f.is_Add for f, _ in product[1]))
+    )
 
 
 def _summands(gap: Expr) -> list[Expr]:
     """The terms of a sum, with brackets opened where they hold integrals."""
     terms = []
     for term in sp.Add.make_args(gap):
-        sums = [factor for factor in sp.Mul.make_args(term) if factor.is_Add and factor.has(Int) and factor.has(Past)]
+        sums = [
+            factor
+            for factor in sp.Mul.make_args(term)
+            if factor.is_Add and factor.has(Int) and factor.has(Past)
+        ]
         if len(sums) == 1:
             terms += [part for inner in sums[0].args for part in _summands(inner * (term / sums[0]))]
         else:
@@ -90,6 +106,8 @@ def by_signed_integrals(goal: WhereDefined, search: Search) -> Evidence | None:
     if signed[0].left.could_extract_minus_sign():
         return None
     rest = Relation(sp.Add(*terms) - sp.Add(*(fact.left for fact in signed)), relation.sense)
-    if all(replace(search, tactics=1).shows(context, fact) for fact in signed) and search.shows(context, rest):
+    if all(replace(search, tactics=1).shows(context, fact) for fact in signed) and search.shows(
+        context, rest
+    ):
         summed(search, context, relation, [(sp.S.One, fact) for fact in (rest, *signed)])
     return search.known(goal)

@@ -10,6 +10,7 @@ import sympy as sp
 from itocheck.proofs.checker.pointwise.context import Context, context_of
 from itocheck.proofs.checker.pointwise.fractions import atoms_of, order_of
 from itocheck.proofs.checker.pointwise.goals import WhereDefined
+from itocheck.proofs.checker.witness import holds_at
 from itocheck.proofs.evidence import Evidence
 from itocheck.proofs.goals import Obligation
 from itocheck.proofs.search import algebra, witness
@@ -27,20 +28,19 @@ from itocheck.symbolic.nodes import Call, Expr, Int, symbol
 from itocheck.symbolic.relations import Relation
 
 MOST_BRANCHES = 8
+MOST_ORDERS = 3
 REFINEMENTS = 8
 
 
 def looks_false(goal: WhereDefined, search: Search) -> bool:
-    """Whether floats find a violation, so that no more effort is due."""
+    """Whether sampling finds a violation, so that no more effort is due."""
 
     def test() -> bool:
         try:
-            return (
-                witness.violates(Obligation(goal.setting, goal.relation), search.budget.share(0.3, 1.0))
-                is not None
-            )
+            point = witness.violates(Obligation(goal.setting, goal.relation), search.budget.share(0.3, 1.0))
         except DEAD_ENDS:
             return False
+        return point is not None and holds_at(goal.relation.negated(), point, goal.setting.model)
 
     return search.once(goal, test)
 
@@ -120,9 +120,9 @@ def by_order(goal: WhereDefined, search: Search) -> Evidence | None:
     ]
     pairs += [(atom.base, sp.S.One) for atom in atoms if atom.is_Pow and not atom.exp.is_Rational]
     pairs += [(atom.args[0], sp.S.Zero) for atom in atoms if isinstance(atom, Call)]
-    for x, y in pairs[:4]:
-        if not any(search.side.shows(context, Relation(x, op, y)) for op in ("<=", ">=")):
-            return search.nested.apply(goal, "cases", relation=Relation(x, "<=", y))
+    for split in _open(context, (Relation(x, "<=", y) for x, y in pairs[:MOST_ORDERS])):
+        if not any(search.side.shows(context, replace(split, op=op)) for op in ("<=", ">=")):
+            return search.apply(goal, "cases", relation=split)
     return None
 
 
@@ -159,9 +159,10 @@ def by_refinement(goal: WhereDefined, search: Search) -> Evidence | None:
 
 
 Tactic = Callable[[WhereDefined, Search], Evidence | None]
-FIRST: tuple[Tactic, ...] = (by_each_branch, by_factors, by_signed_integrals, by_volterra)
+FIRST: tuple[Tactic, ...] = (by_each_branch, by_signed_integrals, by_volterra)
 LATER: tuple[Tactic, ...] = (
     by_lifting,
+    by_factors,
     by_equalities,
     by_branches,
     by_degenerate,

@@ -59,7 +59,10 @@ def _refuted(setting: Setting, search: Search) -> Evidence | None:
 
 def _has_point(setting: Setting, budget: Budget) -> bool:
     with suppress(*DEAD_ENDS):
-        return witness.violates(Obligation(setting, Relation(-sp.S.One, ">")), budget.share(0.2, 0.5)) is not None
+        return (
+            witness.violates(Obligation(setting, Relation(-sp.S.One, ">")), budget.share(0.2, 0.5))
+            is not None
+        )
     return False
 
 

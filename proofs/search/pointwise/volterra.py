@@ -34,10 +34,7 @@ Point = dict[Symbol, Expr]
 def by_volterra(goal: WhereDefined, search: Search) -> Evidence | None:
     context, relation = context_of(goal.setting), goal.relation
     gap = relation.gap
-    if (
-        relation.sense not in (">", ">=")
-                or any(node.has(Past) for node in gap.atoms(Int))
-    ):
+    if relation.sense not in (">", ">=") or any(node.has(Past) for node in gap.atoms(Int)):
         return None
     reciprocals = (node for node in gap.atoms(sp.Pow) if node.exp.is_negative and node.base.is_Symbol)
     if not any(varies(context, node) for node in (*reciprocals, *gap.atoms(sp.log))):
@@ -118,9 +115,30 @@ def _around(search: Search, goal: WhereDefined, point: Point, pairs: Pairs) -> E
         left = _terms(context, canonical(relation.gap - sp.Add(*(w * (u - 1 - sp.log(u)) for w, u in terms))))
         rest = Relation(sp.Add(*(coefficient * moving for moving, coefficient in left.items())), ">=")
         inner = replace(search, tactics=min(2, search.tactics - 1))
-        if inner.shows(context, rest) and _assemble(inner, context, context, relation, rest, terms, 0):
+        if _by_parts(inner, context, rest, left, point) and _assemble(inner, context, context, relation, rest, terms, 0):
             return search.apply(goal, "equals_for_equals", pairs=pairs) if pairs else search.known(goal)
     return None
+
+
+def _by_parts(search: Search, context: Context, rest: Relation, terms: dict[Expr, Expr], point: Point) -> bool:
+    """Prove what is left. Terms without a state in common are separate problems, each tight at the point."""
+    groups: list[tuple[frozenset[Expr], Expr]] = []
+    for moving, coefficient in terms.items():
+        states, part = frozenset(moving.atoms(Past) | (free_in(moving) & set(point))), coefficient * moving
+        for group in [group for group in groups if group[0] & states]:
+            groups.remove(group)
+            states, part = states | group[0], part + group[1]
+        groups += [(states, part)] if states else []
+    canonical = search.canonical(context)
+    parts = [part - _at(part, point) for _, part in groups]
+    facts = [Relation(factored(canonical(part)), ">=") for part in (rest.left - sp.Add(*parts), *parts)]
+    equalities = tuple(i for i, c in enumerate(context.setting.hypotheses) if c.relation.op == "==")
+
+    def shown(fact: Relation) -> bool:
+        used_up = equalities and search.derives(context, fact, "fewer_hypotheses", dropped=equalities)
+        return bool(used_up) or search.shows(context, fact)
+
+    return all(map(shown, facts)) and summed(search, context, rest, [(sp.S.One, fact) for fact in facts])
 
 
 def _assemble(
@@ -150,7 +168,7 @@ def _assemble(
         tight += 1
     if tight == len(terms):
         strict = replace(rest, op=">")
-        return search.shows(context, strict) and total(context, (one, strict))
+        return search.settle(WhereDefined(context.setting, strict)) is not None and total(context, (one, strict))
     weight, u = terms[tight]
     split = Relation(u, "==", one)
     equal, apart = (context_of(context.setting.assuming(case)) for case in (split, split.negated()))
