@@ -17,6 +17,8 @@ from itocheck.symbolic.printing import text
 from itocheck.symbolic.signs import is_undefined, surely_nonnegative, surely_positive
 
 Point = dict[Symbol, Expr]
+# Values, and the equations that are left for the states that are their own values.
+Solution = tuple[Point, tuple[Expr, ...]]
 # Beyond this many operations an equation is not worth factoring.
 LARGEST_EQUATION = 3000
 
@@ -25,12 +27,14 @@ LARGEST_EQUATION = 3000
 class Equilibrium:
     """A constant history on which the Itô drift vanishes. None means that the answer is not plain.
 
-    A state that is its own value is free: the equilibria then form a curve or a surface.
+    A state that is its own value is free, but for `unsolved`: expressions that must vanish, and that have
+    no solution in closed form.
     """
 
     point: Point
     fixed_by_noise: bool | None
     in_closure: bool | None
+    unsolved: tuple[Expr, ...] = ()
 
     def __getitem__(self, state: Symbol | str) -> Expr:
         return {name.name: value for name, value in self.point.items()}[str(state)]
@@ -39,7 +43,8 @@ class Equilibrium:
         noise = {True: "fixed by the noise", False: "moved by the noise", None: ""}[self.fixed_by_noise]
         place = {True: "in the domain's closure", False: "outside the domain", None: ""}[self.in_closure]
         values = ", ".join(f"{state} = {text(value)}" for state, value in self.point.items())
-        return "; ".join(filter(None, (f"({values})", noise, place)))
+        where = "".join(f", where {text(entry)} = 0" for entry in self.unsolved)
+        return "; ".join(filter(None, (f"({values}){where}", noise, place)))
 
 
 def envelopes(function: FunctionClass) -> list[Expr]:
@@ -104,7 +109,17 @@ def _factored(expression: Expr) -> Expr:
     marks |= {node: sp.Dummy(real=True) for node in expression.atoms(sp.Pow) if not node.exp.is_Integer}
     if sp.count_ops(plain := expression.xreplace(marks)) > LARGEST_EQUATION:
         raise Unsupported("the equations for an equilibrium grow too large to solve")
-    return sp.factor(plain).xreplace({mark: node for node, mark in marks.items()})
+    number, factors = sp.factor(plain).as_coeff_mul()
+    sums = [f for f in factors if f.as_base_exp()[0].is_Add and f.as_base_exp()[1] in (1, -1)]
+    # -(b - a)/c reads better as (a - b)/c.
+    if mixed := [
+        f for f in sums if number < 0 and any(x.could_extract_minus_sign() for x in f.as_base_exp()[0].args)
+    ]:
+        base, power = mixed[0].as_base_exp()
+        number, factors = -number, [(-base) ** power, *(f for f in factors if f != mixed[0])]
+    product = sp.Mul(*factors)
+    whole = sp.Mul(number, product, evaluate=False) if product.is_Add and number != 1 else number * product
+    return whole.xreplace({mark: node for node, mark in marks.items()})
 
 
 def _roots(factor: Expr, unknown: Symbol) -> list[Expr] | None:
@@ -132,19 +147,27 @@ def _roots(factor: Expr, unknown: Symbol) -> list[Expr] | None:
     return [(-b + side * sp.sqrt(_factored(b**2 - 4 * a * c))) / (2 * a) for side in (1, -1)]
 
 
-def _ways(factor: Expr, unknowns: Sequence[Symbol]) -> tuple[int, Symbol, list[Expr]] | None:
-    """The cheapest way to solve a factor. Dividing by other unknowns costs most, then a square root."""
+def _ways(
+    factor: Expr, unknowns: Sequence[Symbol], inside: set[Symbol]
+) -> tuple[int, Symbol, list[Expr]] | None:
+    """The cheapest way to solve a factor. Roots, division by unknowns and those `inside` calls cost most."""
     options = []
     for unknown in (unknown for unknown in unknowns if unknown in free_in(factor)):
         if (roots := _roots(factor, unknown)) is not None:
             divides = any(free_in(sp.denom(sp.together(root))) & set(unknowns) for root in roots)
             nested = len(roots) > 1 and any(free_in(root) & set(unknowns) for root in roots)
-            cost = 4000 * nested + 2000 * divides + 1000 * (len(roots) > 1) + sp.count_ops(factor)
+            cost = (
+                8000 * (unknown in inside)
+                + 4000 * nested
+                + 2000 * divides
+                + 1000 * (len(roots) > 1)
+                + sp.count_ops(factor)
+            )
             options.append((cost, unknown, roots))
     return min(options, key=lambda option: option[0], default=None)
 
 
-def _solutions(equations: Sequence[Expr], unknowns: Sequence[Symbol], model: Model) -> Iterator[Point]:
+def _solutions(equations: Sequence[Expr], unknowns: Sequence[Symbol], model: Model) -> Iterator[Solution]:
     """By elimination, with a branch for each factor. Parameters are taken to be generic."""
     products = []
     for equation in equations:
@@ -154,41 +177,55 @@ def _solutions(equations: Sequence[Expr], unknowns: Sequence[Symbol], model: Mod
             bases = [factor.base if factor.is_Pow else factor for factor in sp.Mul.make_args(numerator)]
             products.append([b for b in bases if free_in(b) & set(unknowns) and not isinstance(b, sp.exp)])
     if not products:
-        yield {unknown: unknown for unknown in unknowns}
+        yield {unknown: unknown for unknown in unknowns}, ()
         return
-    plans = [(factors, [_ways(factor, unknowns) for factor in factors]) for factors in products]
-    if not (solvable := [plan for plan in plans if None not in plan[1]]):
-        raise Unsupported(f"{text(sp.Mul(*products[0]))} = 0 has no solution in closed form")
-    factors, ways = min(solvable, key=lambda plan: max((way[0] for way in plan[1] if way), default=0))
+    inside = {name for equation in equations for node in equation.atoms(Call) for name in free_in(node)}
+    plans = [(factors, [_ways(factor, unknowns, inside) for factor in factors]) for factors in products]
+    factors, ways = min(plans, key=lambda plan: max((way[0] if way else sp.oo for way in plan[1]), default=0))
     others = [sp.Mul(*product) for product in products if product is not factors]
     for factor, way in zip(factors, ways, strict=True):
-        assert way is not None
+        if way is None:
+            yield {unknown: unknown for unknown in unknowns}, (factor, *others)
+            zeros = [x for x in unknowns if x in free_in(factor) and _at(factor, {x: sp.S.Zero}, model) == 0]
+            for unknown in zeros:
+                yield from _continued(others, unknowns, unknown, sp.S.Zero, model)
+            continue
         _, unknown, roots = way
-        rest = [other for other in unknowns if other != unknown]
         for root in roots:
-            for point in _solutions([_at(other, {unknown: root}, model) for other in others], rest, model):
-                if not is_undefined(value := _at(root, point, model)):
-                    yield point | {unknown: _factored(value)}
+            yield from _continued(others, unknowns, unknown, root, model)
         polynomial = factor.as_poly(unknown)
         if polynomial is not None and free_in(polynomial.LC()) & set(unknowns):
             yield from _solutions([polynomial.LC(), _reductum(polynomial), *others], unknowns, model)
+
+
+def _continued(
+    equations: Sequence[Expr], unknowns: Sequence[Symbol], solved: Symbol, root: Expr, model: Model
+) -> Iterator[Solution]:
+    rest = [unknown for unknown in unknowns if unknown != solved]
+    for point, unsolved in _solutions(
+        [_at(entry, {solved: root}, model) for entry in equations], rest, model
+    ):
+        if not is_undefined(value := _at(root, point, model)):
+            yield point | {solved: _factored(value)}, unsolved
 
 
 def _reductum(polynomial: sp.Poly) -> Expr:
     return (polynomial - sp.Poly(sp.LT(polynomial), polynomial.gen)).as_expr()
 
 
-def _rest_points(model: Model, fixed: Point) -> list[Point]:
+def _rest_points(model: Model, fixed: Point) -> list[Solution]:
     drift = [at_rest(entry, model) for entry in model.drift]
     if any(t in free_in(entry) for entry in drift):
         raise Unsupported("the drift depends on t, so it has no constant solutions to solve for")
     unknowns = [state for state in model.states if state not in fixed]
-    found: list[Point] = []
-    for solved in _solutions([_at(entry, fixed, model) for entry in drift], unknowns, model):
+    found: list[Solution] = []
+    for solved, unsolved in _solutions([_at(entry, fixed, model) for entry in drift], unknowns, model):
         point = {state: (solved | fixed)[state] for state in model.states}
-        if point not in found and not any(is_undefined(_at(entry, point, model)) for entry in drift):
-            found.append(point)
-    return sorted(found, key=lambda point: sp.count_ops(list(point.values())))
+        if (point, unsolved) not in found and not any(
+            is_undefined(_at(entry, point, model)) for entry in drift
+        ):
+            found.append((point, unsolved))
+    return sorted(found, key=lambda entry: (len(entry[1]), sp.count_ops(list(entry[0].values()))))
 
 
 def _in_closure(point: Point, model: Model) -> bool | None:
@@ -216,18 +253,17 @@ def equilibria(model: Model) -> list[Equilibrium]:
     """The constant histories on which the drift vanishes for generic parameters, simplest first."""
     if not model.states:
         raise InputError("a model without equations has no equilibria", "Add equations under [model].")
-    try:
-        points = _rest_points(model, {})
-    except Unsupported as refusal:
-        names = sorted({node.name for entry in model.drift for node in entry.atoms(Call)})
-        remedy = f"; fix {', '.join(names)} by a scenario" if names else ""
-        raise Unsupported(f"{refusal}{remedy}") from None
-    return [Equilibrium(point, _fixed_by_noise(point, model), _in_closure(point, model)) for point in points]
+    return [
+        Equilibrium(point, None, None, unsolved)
+        if unsolved
+        else Equilibrium(point, _fixed_by_noise(point, model), _in_closure(point, model))
+        for point, unsolved in _rest_points(model, {})
+    ]
 
 
 def _disease_free(model: Model, infected: Sequence[Symbol]) -> Point:
-    points = _rest_points(model, dict.fromkeys(infected, sp.S.Zero))
-    points = [point for point in points if _in_closure(point, model) is not False]
+    found = _rest_points(model, dict.fromkeys(infected, sp.S.Zero))
+    points = [point for point, _ in found if _in_closure(point, model) is not False]
     # A host that is absent is of no interest where one is present.
     fewest = min((list(point.values()).count(0) for point in points), default=0)
     points = [point for point in points if list(point.values()).count(0) == fewest]
@@ -235,7 +271,7 @@ def _disease_free(model: Model, infected: Sequence[Symbol]) -> Point:
         cause = f"there is no equilibrium at which {', '.join(map(str, infected))} = 0"
         raise InputError(cause, "Name all the states that carry the infection.")
     if len(points) > 1 or any(free_in(value) & set(model.states) for value in points[0].values()):
-        raise InputError("the disease-free equilibrium is not unique", "Give the point.")
+        raise InputError("the disease-free equilibrium is not unique, or has no formula", "Give the point.")
     return points[0]
 
 
@@ -292,8 +328,9 @@ def _spectral_radius(matrix: sp.Matrix) -> Expr:
         if len(present) == 1:
             radii.append((-coefficients[present[0] - 1]) ** sp.Rational(1, present[0]))
         elif present == [1, 2] and len(block) == 2:
-            a, b, c, d = part
-            radii.append((a + d + sp.sqrt(_factored(a - d) ** 2 + 4 * b * c)) / 2)
+            below = sp.denom(_factored(part.trace()))
+            a, b, c, d = (_factored(entry * below) for entry in part)
+            radii.append((a + d + sp.sqrt((a - d) ** 2 + 4 * b * c)) / (2 * abs(below)))
         elif present == [1, 2]:
             radii.append((sp.sqrt(coefficients[0] ** 2 - 4 * coefficients[1]) - coefficients[0]) / 2)
         elif present:
@@ -324,7 +361,10 @@ def reproduction_number(
     if (determinant := _factored(moved.det(method="berkowitz"))) == 0:
         raise Unsupported("the infected never leave these states, so R0 is infinite")
     radius = _spectral_radius((new * moved.adjugate() / determinant).applyfunc(_factored))
-    return radius.xreplace({mark: node for node, mark in marks.items()})
+    signs = {
+        node: node.args[0] for node in radius.atoms(sp.Abs) if surely_nonnegative(node.args[0], model.assume)
+    }
+    return radius.xreplace(signs).xreplace({mark: node for node, mark in marks.items()})
 
 
 def _given_point(

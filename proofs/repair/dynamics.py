@@ -87,8 +87,15 @@ def new_thresholds(case: Case) -> Iterator[Proposal]:
     before = free.cloud.holds(relation for relations in old.values() for relation in relations)
     for region in found:
         inside, dropped = free.cloud.holds(region.conditions), []
-        # Givens that already imply the threshold have failed.
-        if not region.conditions or (before.any() and inside[before].all()):
+        if not region.conditions:
+            continue
+        if before.any() and inside[before].all():
+            # The givens imply this threshold, so it can help only by being easier to argue from.
+            if inside[~before].any() and not case.shop.is_refuted(case.draft):
+                added = free.phrases(region.conditions)
+                yield Proposal(
+                    free.draft.assuming(added), f"it holds if {listing(added)}, a weaker condition"
+                )
             continue
         for entry, relations in old.items():
             both = inside & free.cloud.holds(strictly(relations))
@@ -121,7 +128,7 @@ def weaker_properties(case: Case) -> Iterator[Proposal]:
     name = statement.name if (statement := _property(case)) else ""
     for weaker in WEAKER.get(name, ()):
         other = case.shop.open(case.draft.stating(case.draft.statement.replace(name, weaker, 1)))
-        why = f"{name} is too strong, and {weaker} takes its place"
+        why = f"the weaker property {weaker} takes the place of {name}"
         yield Proposal(other.draft, why)
         yield from (replace(p, explanation=f"{why}; {p.explanation}") for p in new_thresholds(other))
 

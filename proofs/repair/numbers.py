@@ -63,18 +63,16 @@ def _as_function(case: Case, name: Symbol) -> Expr | None:
 
 def _changed_inputs(case: Case, statement: Rounded, digits: int) -> list[str]:
     inputs = {name: value for name, value in case.claim.scenario.values.items() if value.is_Rational}
-    found = []
+    found, tolerance = [], float(statement.tolerance)
     for name, old in inputs.items():
         if (formula := _as_function(case, name)) is None:
             continue
         trials = [t for t in _misreadings(old, list(inputs.values())) if t[0] + TELLING_DIGITS <= digits]
         errors = Cloud([Assignment({name: value}) for _, value in trials]).values(formula - statement.printed)
-        hits = [
-            trial for trial, error in zip(trials, errors, strict=True) if abs(error) <= statement.tolerance
-        ]
+        hits = [trial for trial, error in zip(trials, errors, strict=True) if abs(error) <= tolerance]
         # Where a range of inputs would do, none of them is singled out.
         if 0 < len({value for _, value in hits}) <= 2:
-            found.append((hits[0][0], f"{name} = {float(hits[0][1]):.10g} in place of {float(old):.10g}"))
+            found.append((hits[0][0], f"{name} = {float(hits[0][1]):.10g} (in place of {float(old):.10g})"))
     return [shown for freedom, shown in found if freedom == min(found)[0]]
 
 

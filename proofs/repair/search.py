@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import chain
@@ -153,13 +153,19 @@ class _Search:
         method = self.shop.verdict(proposal.draft, 0).finding.method
         return Mending(status, self.verdict, proposal.draft, proposal.explanation, method, proposal.terms)
 
-    def trimmed(self, mending: Mending, candidates: Sequence[str]) -> Iterator[Mending]:
-        """Without each of these givens that the proof can do without."""
+    def trimmed(
+        self, mending: Mending, candidates: Sequence[str], told: bool = False
+    ) -> Generator[Mending, None, Mending]:
+        """Without each of these givens that the proof can do without. If `told`, that is the explanation."""
+        idle: list[str] = []
         for entry in candidates:
             shorter = mending.draft.without(entry)
             if shorter != mending.draft and self.budget.left > 2 and self.is_proved(shorter, TIDY_SECONDS):
+                idle.insert(0, entry)
+                why = f"the proof never needs {listing(idle)}" if told else mending.explanation
                 method = self.shop.verdict(shorter, 0).finding.method
-                yield (mending := replace(mending, draft=shorter, method=method))
+                yield (mending := replace(mending, draft=shorter, method=method, explanation=why))
+        return mending
 
     def mend(self) -> Iterator[Mending]:
         proved = self.consistent() if self.verdict == "vacuous" else self.repairs(self.original)
@@ -169,23 +175,17 @@ class _Search:
         mending = replace(self.record("mended", best), alternatives=tuple(p.draft for p in proved[1:]))
         yield mending
         if set(best.draft.given) - set(old.given):
-            for mending in self.trimmed(
-                mending, [*old.given[::-1], *(x for x in best.draft.given if "!=" in x)]
-            ):  # noqa: B020
-                yield mending
+            idle = [*old.given[::-1], *(entry for entry in best.draft.given if "!=" in entry)]
+            mending = yield from self.trimmed(mending, idle)
         yield from self.with_necessity(mending, best)
 
     def weaken(self) -> Iterator[Mending]:
         old = self.original.draft
-        mending = Mending("unchanged", self.verdict, old)
-        for mending in self.trimmed(Mending("weakened", self.verdict, old), old.given[::-1]):  # noqa: B020
-            unused = [entry for entry in old.given if entry not in mending.draft.given]
-            yield (mending := replace(mending, explanation=f"the proof never needs {listing(unused)}"))
+        mending = yield from self.trimmed(Mending("weakened", self.verdict, old), old.given[::-1], told=True)
         if found := self.first(hypotheses.weaker_givens(self.shop.open(mending.draft))):
             why = "; ".join(filter(None, (mending.explanation, found.explanation)))
             yield (mending := self.record("weakened", replace(found, explanation=why)))
-            for mending in self.trimmed(mending, mending.draft.given[::-1]):  # noqa: B020
-                yield mending
+            mending = yield from self.trimmed(mending, mending.draft.given[::-1])
             yield from self.with_necessity(mending, found)
 
     def with_necessity(self, mending: Mending, proposal: Proposal) -> Iterator[Mending]:

@@ -117,6 +117,9 @@ class Workshop:
     def remember(self, draft: Draft, verdict: Verdict) -> None:
         self._verdicts[draft] = verdict
 
+    def is_refuted(self, draft: Draft) -> bool:
+        return draft in self._verdicts and self._verdicts[draft].name == "refuted"
+
     def counterexamples(self, case: Case) -> Cloud:
         """The witnesses found so far against the same statement."""
         same = [v for d, v in self._verdicts.items() if replace(d, given=()) == replace(case.draft, given=())]
