@@ -6,7 +6,8 @@ A claim's obligation is the longest polynomial entailment that the pointwise pro
 atoms for its integrals and functions. It may be true or false. Claims with chosen constants, and
 those that come down to an identity or to the signs of coefficients, are left out. itocheck settles
 an obligation with checked evidence or an exactly confirmed counter-model, and a solver with `unsat`
-or `sat`. The exit status is 1 if two of them disagree.
+or `sat`. A solver's time includes starting its process, so the limit has one second of grace. The
+exit status is 1 if two of them disagree.
 """
 
 from __future__ import annotations
@@ -35,7 +36,7 @@ from itocheck.proofs.statements import Pointwise
 from itocheck.reader import load
 
 PAPERS = ("kouyate-sirs", "schurz-seirs", "wanduku-extinction", "wanduku-noise")
-COLLECTING_SECONDS = 6.0
+COLLECTING_SECONDS = 30.0
 START_SECONDS = 1.0
 # Each reads a problem from standard input, with the solver's default settings.
 SOLVERS = {

@@ -68,8 +68,8 @@ def test_a_counter_model_at_an_isolated_point_is_found():
     assert values == {symbol("x"): sp.Rational(1, 2), symbol("z"): 1}
 
 
-def test_z3_settles_what_the_other_methods_leave():
-    goal = entailment("x^3 == 2; y^2 == 3 |- x*y != 2")
+def test_z3_settles_schurs_inequality():
+    goal = entailment("x, y, z >= 0 |- x*(x - y)*(x - z) + y*(y - x)*(y - z) + z*(z - x)*(z - y) >= 0")
     evidence = prove(goal, Budget.of(120))
     check(goal, evidence)
     assert "z3" in rules_of(evidence)
