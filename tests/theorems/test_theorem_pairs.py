@@ -41,7 +41,9 @@ def is_tied(setting, relation):
         return False
     if prove_obligation(Obligation(setting, relation), Budget.of(GENEROUS)):
         return False
-    return find_point(setting.assuming(Relation(relation.gap, "==")), Budget.of(GENEROUS)).evidence is not None
+    return (
+        find_point(setting.assuming(Relation(relation.gap, "==")), Budget.of(GENEROUS)).evidence is not None
+    )
 
 
 def false_premises(goal, evidence):
@@ -49,7 +51,9 @@ def false_premises(goal, evidence):
     if isinstance(goal, Obligation):
         single = [guard.holds[0][0] for guard in goal.guards if len(guard.holds) == 1 and not guard.ranges]
         for relation in (goal.relation, *single):
-            if violates(Obligation(goal.setting, relation), Budget.of(GENEROUS)) or is_tied(goal.setting, relation):
+            if violates(Obligation(goal.setting, relation), Budget.of(GENEROUS)) or is_tied(
+                goal.setting, relation
+            ):
                 yield relation
         return
     premises = premises_of(goal, evidence)
@@ -62,7 +66,9 @@ def false_premises(goal, evidence):
 
 
 def round_trip(evidence):
-    return Evidence(evidence.rule, decode(encode(dict(evidence.data))), tuple(map(round_trip, evidence.parts)))
+    return Evidence(
+        evidence.rule, decode(encode(dict(evidence.data))), tuple(map(round_trip, evidence.parts))
+    )
 
 
 @pytest.mark.parametrize("name", TRUE)
@@ -103,7 +109,9 @@ def test_synthesis_recovers_the_known_threshold(name):
     assert not violates(Obligation(bare.assuming(*best.conditions), known), Budget.of(GENEROUS))
     for condition in best.conditions:
         assert not violates(Obligation(problem.setting, condition), Budget.of(GENEROUS))
-    assert prove(replace(problem, setting=bare.assuming(*best.conditions)), Hints(), Budget.of(GENEROUS)).evidence
+    assert prove(
+        replace(problem, setting=bare.assuming(*best.conditions)), Hints(), Budget.of(GENEROUS)
+    ).evidence
 
 
 def test_the_synthesised_functional_decreases():

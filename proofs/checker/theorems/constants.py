@@ -133,8 +133,13 @@ def vanishing_slack(goal: Eventually, data: Data) -> list[Premise]:
     value, name = constant_from(setting.model, data["value"]), data["name"]
     premises += defined(setting, *_fixed_parts((Relation(value, ">"),), {name: name}))
     limit = value.xreplace({name: sp.S.Zero})
-    premises += must("the bound in the limit", setting, limit, "<=", constant_from(setting.model, bound.value))
-    return [*premises, Premise("for each small constant", Eventually(setting.assuming(*facts), replace(bound, value=value)))]
+    premises += must(
+        "the bound in the limit", setting, limit, "<=", constant_from(setting.model, bound.value)
+    )
+    return [
+        *premises,
+        Premise("for each small constant", Eventually(setting.assuming(*facts), replace(bound, value=value))),
+    ]
 
 
 def capped_start(goal: Holds, data: Data) -> list[Premise]:

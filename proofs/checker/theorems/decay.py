@@ -37,7 +37,9 @@ from itocheck.symbolic.nodes import Expr, Symbol, t
 def held_by(model: Model, gauges: Sequence[Expr]) -> tuple[Symbol, ...]:
     """The states whose deviation from a constant, or its square, is among the gauges."""
     bases = [gauge.base if gauge.is_Pow and gauge.exp == 2 else gauge for gauge in gauges]
-    return tuple(x for x in model.states if any(is_constant(model, base + s * x) for base in bases for s in (1, -1)))
+    return tuple(
+        x for x in model.states if any(is_constant(model, base + s * x) for base in bases for s in (1, -1))
+    )
 
 
 def _inputs(goal: Decay, data: Data) -> tuple[Expr, Slack, list[Premise]]:
@@ -230,7 +232,9 @@ def linear_system(goal: Decay, data: Data) -> list[Premise]:
         for rate, matrix in zip((generator(model, y), *noises(model, y)), matrices, strict=True):
             premises += must("the equation is linear", setting, rate, "==", (matrix * coordinates)[index])
     for coefficient in characteristic(second_moment_matrix(matrices))[1:]:
-        premises += must("the second moments' polynomial has positive coefficients", setting, coefficient, ">")
+        premises += must(
+            "the second moments' polynomial has positive coefficients", setting, coefficient, ">"
+        )
     return [*premises, *_small_near_point(goal, *coordinates), _then(goal, coordinates.dot(coordinates))]
 
 

@@ -83,13 +83,18 @@ def quadratic_margin(goal: Dominated, data: Data) -> list[Premise]:
 def reversed_margin(goal: Dominated, data: Data) -> list[Premise]:
     """If k |small| <= large, then small <= C large."""
     require(goal.reserve == 0, "the rule leaves no reserve")
-    return [Premise("the margin", Dominated(goal.setting, -goal.large, ZERO, goal.small, Slack(goal.slack.held)))]
+    return [
+        Premise("the margin", Dominated(goal.setting, -goal.large, ZERO, goal.small, Slack(goal.slack.held)))
+    ]
 
 
 def through(goal: Dominated, data: Data) -> list[Premise]:
     """It is enough to bound something larger."""
     larger = expression_from(data["larger"])
-    return [*must("a simpler bound", goal.setting, goal.small, "<=", larger), Premise("its size", replace(goal, small=larger))]
+    return [
+        *must("a simpler bound", goal.setting, goal.small, "<=", larger),
+        Premise("its size", replace(goal, small=larger)),
+    ]
 
 
 def young(goal: Dominated, data: Data) -> list[Premise]:
@@ -214,7 +219,11 @@ def gain_of_average(goal: Gain, data: Data) -> list[Premise]:
         else:
             premises += must(f"the size of {reading}", setting, reading**2, "<=", bound**2 * gauge**2)
     total = factor * spread.mass * sp.Mul(*bounds)
-    return premises + must("the gain", setting, total, "<=", goal.gain) + must("the gain", setting, -total, "<=", goal.gain)
+    return (
+        premises
+        + must("the gain", setting, total, "<=", goal.gain)
+        + must("the gain", setting, -total, "<=", goal.gain)
+    )
 
 
 RULES = (

@@ -142,6 +142,7 @@ RULES = (
     Rule("log_exponent", "the sample exponent from log V", Eventually, log_exponent),
     Rule("lower_exponent", "the sample exponent from -log V", Eventually, lower_exponent),
     Rule("subexponential", "bounded moments and the Borel-Cantelli lemma", Eventually, subexponential),
-    Rule("supermartingale_exponent", "the exponent of a supermartingale", Eventually, supermartingale_exponent
+    Rule(
+        "supermartingale_exponent", "the exponent of a supermartingale", Eventually, supermartingale_exponent
     ),
 )

@@ -75,7 +75,12 @@ def shifted(goal: Eventually, data: Data) -> list[Premise]:
     """A constant may move from the subject of a limit or an average to its bound."""
     bound, shift = goal.bound, constant_from(goal.setting.model, data["shift"])
     require(bound.kind != "exponent", "an exponent is not additive")
-    moved = _like(goal, "with the constant moved", subject=sp.expand_mul(bound.subject - shift), value=bound.value - shift)
+    moved = _like(
+        goal,
+        "with the constant moved",
+        subject=sp.expand_mul(bound.subject - shift),
+        value=bound.value - shift,
+    )
     return [*defined(goal.setting, shift), moved]
 
 

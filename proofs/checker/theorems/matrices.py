@@ -40,7 +40,9 @@ def hurwitz_conditions(matrix: sp.Matrix) -> list[Expr]:
     These are Liénard and Chipart's: the coefficients, and every other Hurwitz determinant.
     """
     size, coefficients = matrix.rows, characteristic(matrix)
-    table = sp.Matrix(size - 1, size - 1, lambda i, j: coefficients[k] if 0 <= (k := 2 * j - i + 1) <= size else 0)
+    table = sp.Matrix(
+        size - 1, size - 1, lambda i, j: coefficients[k] if 0 <= (k := 2 * j - i + 1) <= size else 0
+    )
     return [*coefficients[1:], *leading_minors(table)[size - 2 : 0 : -2]]
 
 

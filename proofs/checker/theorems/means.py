@@ -157,7 +157,9 @@ def gronwall(goal: MeanCurve, data: Data) -> list[Premise]:
 
 def both_sides(goal: MeanCurve, data: Data) -> list[Premise]:
     """An equality is two bounds."""
-    return [Premise(label, replace(goal, op=op)) for label, op in (("from above", "<="), ("from below", ">="))]
+    return [
+        Premise(label, replace(goal, op=op)) for label, op in (("from above", "<="), ("from below", ">="))
+    ]
 
 
 def _closed_system(

@@ -57,7 +57,9 @@ def is_constant(model: Model, value: object) -> bool:
 
 
 def constant_and_rest(model: Model, product: Expr) -> tuple[Expr, Expr]:
-    fixed, moving = sp.utilities.iterables.sift(sp.Mul.make_args(product), lambda f: is_constant(model, f), binary=True)
+    fixed, moving = sp.utilities.iterables.sift(
+        sp.Mul.make_args(product), lambda f: is_constant(model, f), binary=True
+    )
     return sp.Mul(*fixed), sp.Mul(*moving)
 
 
@@ -251,7 +253,9 @@ def _in_order(problem: Problem) -> list[tuple[Symbol, Expr]]:
 def at_start(label: str, problem: Problem, left: Expr, op: str, right: Expr) -> list[Premise]:
     """The obligation that `left op right` holds at t = 0."""
     model, setting = problem.setting.model, starts(problem)
-    equal = [c.relation for c in setting.given if c.relation.op == "==" and is_constant(model, c.relation.left)]
+    equal = [
+        c.relation for c in setting.given if c.relation.op == "==" and is_constant(model, c.relation.left)
+    ]
     named, sides = {r.right: r.left for r in equal if r.right in model.states}, []
     for side in (left, right):
         if not side.has(Past) or states_in(model, side) <= set(problem.start):

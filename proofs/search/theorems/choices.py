@@ -41,10 +41,17 @@ def _wishes(search: Search, problem: Problem, setting: Setting) -> Iterator[list
                 source = simplified(model, derivative(curve, t) + rate * curve)
                 if not source.has(Initial, Mean):
                     start = Relation(curve.xreplace({t: 0}), ">=")
-                    yield [Relation(side * (generator(model, function) + rate * function), "<=", source), start]
+                    yield [
+                        Relation(side * (generator(model, function) + rate * function), "<=", source),
+                        start,
+                    ]
     elif isinstance(statement, LongRun):
         for bound in statement.bounds:
-            if bound.value.has(*problem.chosen) and not has_past(bound.subject) and not bound.subject.has(*problem.chosen):
+            if (
+                bound.value.has(*problem.chosen)
+                and not has_past(bound.subject)
+                and not bound.subject.has(*problem.chosen)
+            ):
                 if bound.of_mean and bound.kind == "exponent":
                     yield [Relation(generator(model, bound.subject), bound.op, bound.value * bound.subject)]
                 elif bound.of_mean and (fit := relaxation(search, setting, bound.subject)):
@@ -52,7 +59,9 @@ def _wishes(search: Search, problem: Problem, setting: Setting) -> Iterator[list
                 elif not bound.of_mean:
                     turn = -1 if bound.op[0] == ">" and bound.kind != "exponent" else 1
                     upper = bound if turn == 1 else replace(bound, subject=-bound.subject, op="<=")
-                    yield from ([Relation(turn * c, bound.op, bound.value)] for c in estimates(search, setting, upper))
+                    yield from (
+                        [Relation(turn * c, bound.op, bound.value)] for c in estimates(search, setting, upper)
+                    )
 
 
 def _values(search: Search, problem: Problem) -> Iterator[dict[Symbol, Expr]]:
@@ -73,6 +82,8 @@ def choices(search: Search, goal: Holds) -> Iterator[Evidence]:
         steps = tuple(relation.map(lambda side, at=values: side.xreplace(at)) for relation in outer.steps)  # type: ignore[misc]
         search.hints = replace(outer, lyapunov=hint, steps=steps)
         try:
-            yield step("chosen_for_theorem", values=tuple((name, values[name]) for name in goal.problem.chosen))
+            yield step(
+                "chosen_for_theorem", values=tuple((name, values[name]) for name in goal.problem.chosen)
+            )
         finally:
             search.hints = outer

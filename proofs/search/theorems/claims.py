@@ -52,7 +52,9 @@ def holds(search: Search, goal: Holds) -> Iterator[Evidence]:
         yield step("lyapunov_stability", region=())
     else:
         with search.around(dict(zip(problem.setting.model.states, statement.point, strict=True))):
-            yield from _stability(search, goal) if statement.name == "stable" else _about_paths(search, problem)
+            yield from (
+                _stability(search, goal) if statement.name == "stable" else _about_paths(search, problem)
+            )
 
 
 def _resting(problem: Problem, statement: Property) -> Holds:
@@ -61,7 +63,10 @@ def _resting(problem: Problem, statement: Property) -> Holds:
 
 def _implies(search: Search, problem: Problem, region: Region) -> bool:
     setting = within(problem.setting, region)
-    return all(f in region or search.holds(setting, f.relation.gap, f.relation.sense) for f in problem.setting.model.domain)
+    return all(
+        f in region or search.holds(setting, f.relation.gap, f.relation.sense)
+        for f in problem.setting.model.domain
+    )
 
 
 def _about_paths(search: Search, problem: Problem) -> Iterator[Evidence]:
@@ -74,14 +79,23 @@ def _about_paths(search: Search, problem: Problem) -> Iterator[Evidence]:
         signed = [
             symbol(f"_initial{index}")
             for index, node in ordered
-            if node.has(Past) and not fixed and search.accepts(at_start("", problem, node.args[0], ">=", sp.S.Zero))
+            if node.has(Past)
+            and not fixed
+            and search.accepts(at_start("", problem, node.args[0], ">=", sp.S.Zero))
         ]
         yield step("initial_values", nonnegative=tuple(signed))
         return
     region = invariant_region(search, problem)
     yield step("invariant_region", region=problem.setting.model.domain if region is None else region)
-    about_means = getattr(statement, "name", "").startswith("ms") or any(e.has(Mean) for e in expressions_in(statement))
-    if region is not None and about_means and not problem.start and (name := fresh(problem, "cap")).name == "_cap":
+    about_means = getattr(statement, "name", "").startswith("ms") or any(
+        e.has(Mean) for e in expressions_in(statement)
+    )
+    if (
+        region is not None
+        and about_means
+        and not problem.start
+        and (name := fresh(problem, "cap")).name == "_cap"
+    ):
         for function, level in absorbing(search, within(problem.setting, region))[:1]:
             yield step("capped_start", name=name, function=function, least=level)
 
@@ -95,7 +109,9 @@ def _descends(search: Search, setting: Setting, function: Expr | None) -> bool:
         return False
 
 
-def _lyapunov(search: Search, setting: Setting, region: Region, function: Expr, radii: tuple[Expr, ...]) -> Iterator[Evidence]:
+def _lyapunov(
+    search: Search, setting: Setting, region: Region, function: Expr, radii: tuple[Expr, ...]
+) -> Iterator[Evidence]:
     if radii or _descends(search, setting, function):
         yield step("lyapunov_stability", region=region, V=function, floor=present_part(function), radii=radii)
 
@@ -125,13 +141,17 @@ def _stability(search: Search, goal: Holds) -> Iterator[Evidence]:
         yield from _lyapunov(search, setting, region, function, ())
     for size in (sp.Rational(1, 2), sp.Rational(1, 1000)):
         for function in functions:
-            yield from _lyapunov(search, setting, region, function, _radii(search, setting, search.centre, size))
+            yield from _lyapunov(
+                search, setting, region, function, _radii(search, setting, search.centre, size)
+            )
     yield from _small_box(search, goal, setting)
 
 
 def _small_box(search: Search, goal: Holds, setting: Setting) -> Iterator[Evidence]:
     problem, name = goal.problem, symbol("_radius")
-    facts = with_room(search, setting, name, lambda room: Holds(replace(problem, setting=problem.setting.assuming(*room))))
+    facts = with_room(
+        search, setting, name, lambda room: Holds(replace(problem, setting=problem.setting.assuming(*room)))
+    )
     if facts is not None:
         yield step("small_constant", name=name, facts=tuple(facts))
 
@@ -150,7 +170,9 @@ def along(search: Search, goal: Along) -> Iterator[Evidence]:
         rules = ["exponential_stability", "stable_and_attractive"]
         hint = search.hints.lyapunov
         split = absorbing(search, goal.setting) or (hint is not None and hint.has(sp.log))
-        possible = statement.name == "asymptotically_stable" and search.settle(_resting(goal.problem, statement))
+        possible = statement.name == "asymptotically_stable" and search.settle(
+            _resting(goal.problem, statement)
+        )
         yield from map(step, rules[:1] if not possible else rules[::-1] if split else rules)
     else:
         yield step("region_in_domain")

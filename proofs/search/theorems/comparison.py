@@ -70,7 +70,9 @@ class _Block:
     def is_input(self, term: Term) -> bool:
         setting = self.goal.setting
         return bool(states_in(setting.model, term.monomial) & set(self.inputs.states)) and bool(
-            self.search.settle(Dominated(setting, term.value**self.order, self.inputs.total, slack=self.inputs.slack))
+            self.search.settle(
+                Dominated(setting, term.value**self.order, self.inputs.total, slack=self.inputs.slack)
+            )
         )
 
     def couple(self, term: Expr, carriers: Sequence[int]) -> tuple[Expr, int, Expr] | None:
@@ -86,7 +88,9 @@ class _Block:
         for term in terms_of(model, expression, self.chart):
             delayed = sp.Mul(*(atom**power for atom, power in term.atoms if atom.has(Past)))
             read = [states_in(model, part) for part in (delayed, term.monomial)]
-            carriers = tuple(dict.fromkeys(j for states in read for j, x in enumerate(self.states) if x in states))
+            carriers = tuple(
+                dict.fromkeys(j for states in read for j, x in enumerate(self.states) if x in states)
+            )
             harmless = own is not None and self.order == 1 and sign_of_term(self.search, setting, term) == -1
             if self.is_input(term) and not harmless:
                 part.inputs.append(term.value)
@@ -125,9 +129,18 @@ class _Block:
         if None in parts:
             return None
         own, scale = total(drift.own), y ** (self.order - 1)
-        related = [term for term in drift.own if term.monomial.has(self.states[index]) and not term.monomial.has(Past)]
+        related = [
+            term
+            for term in drift.own
+            if term.monomial.has(self.states[index]) and not term.monomial.has(Past)
+        ]
         ratio = sp.Add(*(term.value / y for term in related))
-        growth = supremum(self.search, setting, ratio, lambda c: self.search.holds(setting, scale * own, "<=", c * scale * y))
+        growth = supremum(
+            self.search,
+            setting,
+            ratio,
+            lambda c: self.search.holds(setting, scale * own, "<=", c * scale * y),
+        )
         if growth is None:
             linear = sp.Add(*(term.coefficient for term in related if term.atoms == ((y, 1),)))
             growth = linear if self.search.holds(setting, scale * own, "<=", linear * scale * y) else None
@@ -145,7 +158,9 @@ def comparisons(
             return
         chart.append((state, (side or 1) * (state - search.centre[state])))
     coordinates = tuple(y for _, y in chart[: len(states)])
-    block = _Block(search, goal, tuple(states), coordinates, order, inputs, tuple(c for c in chart if c[0] != c[1]))
+    block = _Block(
+        search, goal, tuple(states), coordinates, order, inputs, tuple(c for c in chart if c[0] != c[1])
+    )
     rows = []
     for index in range(len(states)):
         if (row := block.row(index)) is None:
@@ -174,11 +189,15 @@ def _weights(search: Search, goal: Decay, rows: Sequence[Row]) -> Iterator[list[
     spreads = [[part.gains(size) for part in row.noises] for row in rows]
     if not couplings.free_symbols and all(gain.is_number for row in spreads for part in row for gain in part):
         yield from _numeric_weights(search, goal, couplings, spreads)
-    crossed = any(gain != 0 for i, row in enumerate(spreads) for part in row for j, gain in enumerate(part) if i != j)
+    crossed = any(
+        gain != 0 for i, row in enumerate(spreads) for part in row for j, gain in enumerate(part) if i != j
+    )
     own = sp.diag(*(sp.Add(*(part[i] ** 2 for part in row)) / 2 for i, row in enumerate(spreads)))
     ones = sp.ones(size, 1)
     if crossed and couplings.is_diagonal():
-        squares = sp.Matrix([[sp.Add(*(part[j] ** 2 for part in row)) for j in range(size)] for row in spreads])
+        squares = sp.Matrix(
+            [[sp.Add(*(part[j] ** 2 for part in row)) for j in range(size)] for row in spreads]
+        )
         if solved := solve_exactly(2 * couplings - squares, ones, cleared=True):
             yield [sp.sqrt(entry) for entry in solved]
     if crossed:
@@ -193,13 +212,17 @@ def _numeric_weights(
     """Iterate the monotone map whose strict supersolutions are the weights, and round."""
     value, size = typical(search, goal.setting)[0], couplings.rows
     matrix = np.array([[value(entry) for entry in row] for row in couplings.tolist()])
-    gains = np.array([[[value(gain) for gain in part] for part in row] for row in spreads]).reshape(size, -1, size)
+    gains = np.array([[[value(gain) for gain in part] for part in row] for row in spreads]).reshape(
+        size, -1, size
+    )
     rates, weights = np.diag(matrix), np.ones(size)
     if not (rates > 0).all():
         return
     for _ in range(300):
         pull, spread = rates * weights - matrix @ weights, ((gains @ weights) ** 2).sum(axis=1)
-        weights = weights + (pull + np.sqrt(pull**2 + 2 * rates * spread)) / (2 * rates) + 1e-6 * weights.max()
+        weights = (
+            weights + (pull + np.sqrt(pull**2 + 2 * rates * spread)) / (2 * rates) + 1e-6 * weights.max()
+        )
         weights /= weights.max()
     for digits in (2, 8):
         yield [sp.Rational(f"{weight:.{digits}g}") for weight in weights]
@@ -217,7 +240,9 @@ def functional_of(goal: Decay, data: dict[str, object]) -> Expr | None:
             spread = sp.Add(*(gain * rows[j]["weight"] for _, j, gain in part["couplings"]))
             for term, j, gain in part["couplings"]:
                 ratio = row["weight"] / rows[j]["weight"]
-                share = gain * (spread / rows[j]["weight"] if part is not row["drift"] else ratio ** (order - 1))
+                share = gain * (
+                    spread / rows[j]["weight"] if part is not row["drift"] else ratio ** (order - 1)
+                )
                 matrix[i, j] -= share
                 matrix[i, i] -= gain / ratio if order == 2 and part is row["drift"] else 0
                 if term.has(Past):
@@ -229,4 +254,9 @@ def functional_of(goal: Decay, data: dict[str, object]) -> Expr | None:
     weights = solve_exactly(matrix.T, sp.ones(size, 1), cleared=True) if size > 1 else [ONE]
     if weights is None:
         return None
-    return sp.Add(*(q * (row["coordinate"] ** order + memory) for q, row, memory in zip(weights, rows, memories, strict=True)))
+    return sp.Add(
+        *(
+            q * (row["coordinate"] ** order + memory)
+            for q, row, memory in zip(weights, rows, memories, strict=True)
+        )
+    )

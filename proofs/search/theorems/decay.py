@@ -37,7 +37,9 @@ def _inputs(search: Search, goal: Decay, order: int) -> Inputs:
             side = sign(search, setting, deviation)
             size = deviation**2 if order == 2 or side is None else side * deviation
             powers = [p * (1 + size.is_Pow) for p in degrees(model, gauge, state, centred(search.centre))]
-            for power in dict.fromkeys(min(p, Fraction(1)) if goal.mean else p for p in (*powers, Fraction(1))):
+            for power in dict.fromkeys(
+                min(p, Fraction(1)) if goal.mean else p for p in (*powers, Fraction(1))
+            ):
                 if size == gauge and power == 1 or search.settle(Order(setting, size, gauge, power)):
                     found[state] = (size, index, power)
                     break
@@ -67,7 +69,10 @@ def _hinted(search: Search, goal: Decay, function: Expr) -> Iterator[Evidence]:
         return
     states = in_order(model, states_in(model, present_part(function)).intersection(search.centre))
     terms = terms_of(model, present_part(function), centred(search.centre))
-    lowest = {x: min((term.degree for term in terms if states_in(model, term.monomial) == {x}), default=2) for x in states}
+    lowest = {
+        x: min((term.degree for term in terms if states_in(model, term.monomial) == {x}), default=2)
+        for x in states
+    }
     sides = {x: sign(search, setting, x - search.centre[x]) for x in states}
     gauge = sp.Add(*(((sides[x] or 1) * (x - search.centre[x])) ** lowest[x] for x in states))
     if not function.has(Past):
@@ -87,8 +92,15 @@ def _blocks(search: Search, goal: Decay, left: Sequence[Symbol]) -> list[tuple[S
     reads = {}
     for state in left:
         index = model.states.index(state)
-        parts = [linear_part(model, entry, search.centre) for entry in (model.drift[index], *model.diffusion[index])]
-        own = model.drift[index] if parts[0] is None else [sp.expand(part) for part in parts if part is not None]
+        parts = [
+            linear_part(model, entry, search.centre)
+            for entry in (model.drift[index], *model.diffusion[index])
+        ]
+        own = (
+            model.drift[index]
+            if parts[0] is None
+            else [sp.expand(part) for part in parts if part is not None]
+        )
         reads[state] = {state} | states_in(model, own).intersection(left)
     for _ in left:
         reads = {state: set().union(*(reads[other] for other in read)) for state, read in reads.items()}
@@ -97,7 +109,9 @@ def _blocks(search: Search, goal: Decay, left: Sequence[Symbol]) -> list[tuple[S
     return list(dict.fromkeys([*linear, *coupled, tuple(left)]))
 
 
-def _quadratic_functionals(search: Search, goal: Decay, block: Sequence[Symbol]) -> Iterator[tuple[Expr, bool]]:
+def _quadratic_functionals(
+    search: Search, goal: Decay, block: Sequence[Symbol]
+) -> Iterator[tuple[Expr, bool]]:
     """Forms that are not diagonal, each with whether it is of the neutral kind."""
     setting, model, centre = goal.setting, goal.setting.model, search.centre
     if len(block) == 1:
@@ -113,7 +127,11 @@ def _quadratic_functionals(search: Search, goal: Decay, block: Sequence[Symbol])
 def _is_linear(search: Search, model: Model, state: Symbol, block: Sequence[Symbol]) -> bool:
     index, deviations = model.states.index(state), [x - search.centre[x] for x in block]
     entries = (model.drift[index], *model.diffusion[index])
-    return all(term.monomial in deviations for entry in entries for term in terms_of(model, entry, centred(search.centre)))
+    return all(
+        term.monomial in deviations
+        for entry in entries
+        for term in terms_of(model, entry, centred(search.centre))
+    )
 
 
 def _stages(search: Search, goal: Decay, block: Sequence[Symbol]) -> Iterator[Evidence]:
@@ -121,7 +139,11 @@ def _stages(search: Search, goal: Decay, block: Sequence[Symbol]) -> Iterator[Ev
     deviations = [state - search.centre[state] for state in block]
     squares = sp.Add(*(z**2 for z in deviations))
     exact = len(block) in (2, 3) and all(_is_linear(search, model, state, block) for state in block)
-    if exact and (len(block) == 2 or search.lenient or search.may_labour()) and (matrices := linear_matrices(model, block, search.centre)):
+    if (
+        exact
+        and (len(block) == 2 or search.lenient or search.may_labour())
+        and (matrices := linear_matrices(model, block, search.centre))
+    ):
         rows = tuple(tuple(map(tuple, matrix.tolist())) for matrix in matrices)
         yield step("linear_system", coordinates=tuple(deviations), matrices=rows)
     unbounded = goal.mean and not all(search.settle(Order(setting, z, sp.S.One)) for z in deviations)
@@ -130,7 +152,9 @@ def _stages(search: Search, goal: Decay, block: Sequence[Symbol]) -> Iterator[Ev
         if order == 2 or not unbounded or linear:
             yield from comparisons(search, goal, block, order, _inputs(search, goal, order))
     for function, neutral in _quadratic_functionals(search, goal, block):
-        yield step("krasovskii", V=function, gauge=squares, inputs=_inputs(search, goal, 2).triples, neutral=neutral)
+        yield step(
+            "krasovskii", V=function, gauge=squares, inputs=_inputs(search, goal, 2).triples, neutral=neutral
+        )
     if goal.mean or not model.noises:
         return
     side = sign(search, setting, deviations[0]) if len(block) == 1 else None
@@ -143,7 +167,9 @@ def _stages(search: Search, goal: Decay, block: Sequence[Symbol]) -> Iterator[Ev
 def decay(search: Search, goal: Decay) -> Iterator[Evidence]:
     model = goal.setting.model
     if not search.centre:
-        with search.around(dict(zip(model.states, goal.point or [sp.S.Zero] * len(model.states), strict=True))):
+        with search.around(
+            dict(zip(model.states, goal.point or [sp.S.Zero] * len(model.states), strict=True))
+        ):
             yield from decay(search, goal)
         return
     yield from _conclusions(search, goal)
@@ -158,7 +184,9 @@ def decay(search: Search, goal: Decay) -> Iterator[Evidence]:
                 if search.only_the_rest_failed(goal):
                     break
     covered = _inputs(search, goal, 2).states + _inputs(search, goal, 1).states
-    left = [x for x in reach(model, states_in(model, goal.subject)) if x not in covered and x in search.centre]
+    left = [
+        x for x in reach(model, states_in(model, goal.subject)) if x not in covered and x in search.centre
+    ]
     for block in _blocks(search, goal, left) if left and len(goal.known) <= len(model.states) else ():
         for proposal in _stages(search, goal, block):
             yield proposal
@@ -171,7 +199,9 @@ def decay(search: Search, goal: Decay) -> Iterator[Evidence]:
             yield from restarts(search, goal)
 
 
-def with_room(search: Search, setting: Setting, name: Symbol, build: Callable[[tuple[Relation, ...]], Goal]) -> list[Relation] | None:
+def with_room(
+    search: Search, setting: Setting, name: Symbol, build: Callable[[tuple[Relation, ...]], Goal]
+) -> list[Relation] | None:
     """The thresholds, polynomial in a small constant, under which the goal that `build` makes has a proof."""
 
     def has_room(obligation: Obligation) -> bool:

@@ -35,7 +35,7 @@ from itocheck.proofs.search.theorems.prover import Search, step
 from itocheck.proofs.search.theorems.terms import Chart, Term, is_affine, terms_of, total
 from itocheck.symbolic.errors import Unsupported
 from itocheck.symbolic.model import Model
-from itocheck.symbolic.nodes import Expr, Int, Past, t
+from itocheck.symbolic.nodes import Call, Expr, Int, Past, t
 
 ONE = sp.S.One
 # A factor of a term in Young's inequality: what it is, what bounds it, and to which power.
@@ -50,7 +50,7 @@ def dominated(search: Search, goal: Dominated) -> Iterator[Evidence]:
     if goal.reserve == 0:
         plain = goal.large != 0 and len(terms_of(model, goal.small)) == 1
         scale = int(plain and sign_of_term(search, setting, terms_of(model, goal.small)[0]) != -1)
-        if goal.large == 0 or plain:
+        if goal.large == 0 or (plain and not goal.small.has(Call)):
             yield step("direct_bound", scale=sp.Integer(scale))
         if goal.large == 0:
             return
@@ -66,20 +66,32 @@ def dominated(search: Search, goal: Dominated) -> Iterator[Evidence]:
         return
     for scale in (0, 1):
         yield step("direct_bound", scale=sp.Integer(scale))
-    lowest = [min((x.degree for x in terms_of(model, e, charts(search, goal)[0])), default=0) for e in (goal.small, goal.large)]
+    lowest = [
+        min((x.degree for x in terms_of(model, e, charts(search, goal)[0])), default=0)
+        for e in (goal.small, goal.large)
+    ]
     alike = lowest[0] >= lowest[1] > 0 and states_in(model, goal.small) <= states_in(model, goal.large)
     if alike and not goal.small.has(Past) and sign(search, setting, goal.small) == 1:
         yield step("reversed_margin")
     if is_pointwise((goal.small, goal.large)) and len(states_in(model, (goal.small, goal.large))) == 1:
         ratio = goal.small / goal.large
-        best = supremum(search, setting, ratio, lambda c: search.holds(setting, goal.small, "<=", c * goal.large))
+        best = supremum(
+            search, setting, ratio, lambda c: search.holds(setting, goal.small, "<=", c * goal.large)
+        )
         if best is not None:
             yield step("direct_bound", scale=best)
 
 
 def _scaled(search: Search, goal: Dominated) -> Iterator[Evidence]:
-    """One term, against the like term of the gauge."""
+    """One term, against the like term of the gauge, or a function against its own bound or slope."""
     model = goal.setting.model
+    base, power = constant_and_rest(model, goal.small)[1].as_base_exp()
+    read = states_in(model, base)
+    if isinstance(base, Call) and len(read) == 1 and is_pointwise(base) and power.is_Integer:
+        state = min(read, key=str)
+        gauge = ONE if is_constant(model, goal.large) else state - search.centre.get(state, 0)
+        if (bound := largest_size(search, goal.setting, base, gauge)) is not None:
+            yield step("direct_bound", scale=bound**power)
     for chart in charts(search, goal):
         terms = terms_of(model, goal.small, chart)
         for like in terms_of(model, goal.large, chart) if len(terms) == 1 else ():
@@ -146,7 +158,9 @@ class _Absorber:
     def is_coefficient(self, atom: Expr) -> bool:
         model, held = self.setting.model, set(self.slack.held)
         loose = [node for node in atom.atoms(Past) if node.state not in held]
-        if (atom.free_symbols - held) & set(model.states) or (loose and (not self.slack.steps or atom.has(Int))):
+        if (atom.free_symbols - held) & set(model.states) or (
+            loose and (not self.slack.steps or atom.has(Int))
+        ):
             return False
         if t not in held and atom.xreplace(dict.fromkeys(atom.atoms(Past), sp.Dummy())).has(t):
             return False
@@ -157,21 +171,32 @@ class _Absorber:
             return self.is_coefficient(atom)
         gauge = {"large": self.large, "reserve": self.reserve, "bounded": ONE}[kind]
         slack = Slack(self.slack.held) if kind == "reserve" else self.slack
-        return (atom, power) == (gauge, 1) or bool(self.search.settle(Order(self.setting, atom, gauge, power, slack)))
+        return (atom, power) == (gauge, 1) or bool(
+            self.search.settle(Order(self.setting, atom, gauge, power, slack))
+        )
 
     def options(self, atom: Expr) -> list[tuple[str, Fraction]]:
         model = self.setting.model
         found = [("large", p) for p in powers_to_try(model, self.large, atom, self.chart)]
-        found += [] if atom.has(Past) else [("reserve", p) for p in powers_to_try(model, self.reserve, atom, self.chart)]
+        found += (
+            []
+            if atom.has(Past)
+            else [("reserve", p) for p in powers_to_try(model, self.reserve, atom, self.chart)]
+        )
         found.append(("coefficient", Fraction(0)))
-        return found + ([] if is_affine(model, atom) or isinstance(atom, Past) else [("bounded", Fraction(1))])
+        return found + (
+            [] if is_affine(model, atom) or isinstance(atom, Past) else [("bounded", Fraction(1))]
+        )
 
     def absorb(self, term: Term, spare: bool) -> tuple[Expr, tuple[Factor, ...]] | None:
         """Without `spare`, the term must not draw on the reserve."""
         whole_term = ((term.monomial, 1),)
         nonlinear = len(term.atoms) > 1 or term.degree > 1
         smooth = all(is_affine(self.setting.model, atom) for atom, _ in term.atoms)
-        for atoms in (term.atoms, *((whole_term,) if nonlinear and not smooth and is_pointwise(term.monomial) else ())):
+        for atoms in (
+            term.atoms,
+            *((whole_term,) if nonlinear and not smooth and is_pointwise(term.monomial) else ()),
+        ):
             slots = [atom for atom, power in atoms for _ in range(power)]
             if (chosen := self._fill(slots, Fraction(0), Fraction(0), spare, set())) is not None:
                 fixed = sp.Mul(term.coefficient, *(atom for atom, kind, _ in chosen if kind == "coefficient"))
@@ -213,16 +238,26 @@ def _absorptions(search: Search, goal: Dominated, chart: Chart) -> Iterator[Evid
     def proposal(reserve: Expr) -> Iterator[Evidence]:
         if taken := tuple(part for part in absorbed.values() if part):
             read = states_in(model, taken)
-            yield step("young_absorption", terms=taken, reserve=reserve, bounds=tuple(b for b in bounds if b[0] in read))
+            yield step(
+                "young_absorption",
+                terms=taken,
+                reserve=reserve,
+                bounds=tuple(b for b in bounds if b[0] in read),
+            )
 
     left = [term for term, part in absorbed.items() if part is None]
     if left and goal.reserve == 0:
         # Negative terms of higher order can pay for the others.
-        strong = [term for term in harmless if not term.monomial.has(Past) and not absorber.absorb(term, False)]
+        strong = [
+            term for term in harmless if not term.monomial.has(Past) and not absorber.absorb(term, False)
+        ]
         if not strong:
             return
         yield from proposal(sp.S.Zero)
-        reserve = total(replace(term, coefficient=sp.Integer(sign(search, setting, term.monomial) or 1)) for term in strong)
+        reserve = total(
+            replace(term, coefficient=sp.Integer(sign(search, setting, term.monomial) or 1))
+            for term in strong
+        )
         absorbed |= {term: replace(absorber, reserve=reserve).absorb(term, True) for term in left}
         if any(absorbed[term] for term in left):
             yield from proposal(reserve)

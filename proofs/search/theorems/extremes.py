@@ -75,7 +75,9 @@ def typical(search: Search, setting: Setting) -> list[Callable[[Expr], float]]:
     def points() -> list[Callable[[Expr], float]]:
         found = _drawn(bare)
         if not found:
-            found = [point.values for point in sample(bare, SAMPLES, search.budget.share(0.2, 2), moderate=True)]
+            found = [
+                point.values for point in sample(bare, SAMPLES, search.budget.share(0.2, 2), moderate=True)
+            ]
         return [valuer(values) for values in found or [{}]]
 
     bare = within(setting, ())
@@ -89,7 +91,9 @@ def _plain(constant: Expr) -> Expr:
 def _drawn(setting: Setting) -> list[Mapping[Symbol, Expr]]:
     """Generic parameters near 1 that meet the inequalities, by rejection."""
     relations = [c.relation.map(_plain) for c in setting.hypotheses if c.relation.sense != "!="]
-    names = sorted({*setting.model.parameters, *(name for r in relations for name in r.free_symbols)}, key=str)
+    names = sorted(
+        {*setting.model.parameters, *(name for r in relations for name in r.free_symbols)}, key=str
+    )
     random = np.random.default_rng(0)
     points = np.exp(random.normal(size=(len(names), DRAWS)) * np.linspace(0.5, 2, DRAWS))
     for row, name in zip(points, names, strict=True):
@@ -100,7 +104,11 @@ def _drawn(setting: Setting) -> list[Mapping[Symbol, Expr]]:
     kept = np.ones(DRAWS, dtype=bool)
     with np.errstate(all="ignore"):
         for relation in relations:
-            gap = sp.lambdify(names, relation.gap, "numpy", dummify=True)(*points) if names else float(relation.gap)
+            gap = (
+                sp.lambdify(names, relation.gap, "numpy", dummify=True)(*points)
+                if names
+                else float(relation.gap)
+            )
             kept &= gap == 0 if relation.sense == "==" else gap >= 0
     return [dict(zip(names, map(sp.Float, point), strict=True)) for point in points.T[kept][:SAMPLES]]
 
@@ -126,7 +134,9 @@ def interval(search: Search, setting: Setting, state: Symbol) -> tuple[Expr | No
     return search.remember(("interval", setting, state), lambda: (end(-1), end(1)))
 
 
-def bounds_on(search: Search, setting: Setting, states: Iterable[Symbol]) -> tuple[tuple[Symbol, Expr, Expr], ...]:
+def bounds_on(
+    search: Search, setting: Setting, states: Iterable[Symbol]
+) -> tuple[tuple[Symbol, Expr, Expr], ...]:
     """The states that are bounded on both sides, each with its bounds."""
     ranges = ((state, *interval(search, setting, state)) for state in in_order(setting.model, states))
     return tuple((state, low, high) for state, low, high in ranges if low is not None and high is not None)
@@ -150,12 +160,16 @@ def envelopes(function: FunctionClass) -> list[Expr]:
         for kind in (sp.Min, sp.Max, sp.Abs):
             for _ in range(3):
                 nodes = [(v, sorted(v.atoms(kind), key=sp.default_sort_key)[:1]) for v in variants]
-                variants = [v.xreplace({n[0]: a}) if n else v for v, n in nodes for a in (n[0].args if n else (0,))]
+                variants = [
+                    v.xreplace({n[0]: a}) if n else v for v, n in nodes for a in (n[0].args if n else (0,))
+                ]
         for variant in variants:
             top = sp.numer(sp.together(variant))
             if top.is_polynomial(unknown) and sp.degree(top, unknown) in (1, 2):
                 roots = sp.roots(sp.Poly(top, unknown))
-                found += [root.replace(sp.Abs, lambda inner: inner) for root in roots if not root.has(Call, sp.I)]
+                found += [
+                    root.replace(sp.Abs, lambda inner: inner) for root in roots if not root.has(Call, sp.I)
+                ]
     return sorted(set(found), key=sp.default_sort_key)
 
 
@@ -163,8 +177,12 @@ def concrete(model: Model, expression: Expr) -> list[Expr]:
     """The expression with each abstract function replaced by one of its envelopes."""
     variants = [expression]
     for function in model.functions:
-        if any(node.name == function.name and not is_constant(model, node) for node in expression.atoms(Call)):
-            variants = [_with(variant, function, body) for variant in variants for body in envelopes(function)]
+        if any(
+            node.name == function.name and not is_constant(model, node) for node in expression.atoms(Call)
+        ):
+            variants = [
+                _with(variant, function, body) for variant in variants for body in envelopes(function)
+            ]
     return [variant for variant in variants[:16] if not is_undefined(variant)]
 
 
@@ -180,7 +198,9 @@ def _limit(model: Model, expression: Expr, values: dict[Symbol, Expr]) -> Expr |
     result = expression.xreplace({node: node.state for node in expression.atoms(Past)})
     for state, value in sorted(values.items(), key=lambda item: bool(item[1].is_infinite)):
         if result.has(state):
-            result = _at_infinity(result, state, value) if value.is_infinite else _at_value(result, state, value)
+            result = (
+                _at_infinity(result, state, value) if value.is_infinite else _at_value(result, state, value)
+            )
         if is_undefined(result):
             return None
     return value_at(model, result, {})
@@ -199,7 +219,9 @@ def _at_value(expression: Expr, state: Symbol, value: Expr) -> Expr:
 def _at_infinity(expression: Expr, state: Symbol, end: Expr) -> Expr:
     """Waves count as being at their crest, and exponentials as having died out."""
     waves = {node: sp.sign(end) for node in expression.atoms(sp.tanh, sp.sin, sp.cos) if node.has(state)}
-    expression = expression.xreplace(waves | {node: sp.S.Zero for node in expression.atoms(sp.exp) if node.has(state)})
+    expression = expression.xreplace(
+        waves | {node: sp.S.Zero for node in expression.atoms(sp.exp) if node.has(state)}
+    )
     if is_undefined(expression) or not expression.is_rational_function(state):
         return sp.nan
     (high, top), (low, bottom) = (max(_by_power(part, state).items()) for part in lowest_terms(expression))
@@ -218,7 +240,11 @@ def _stationary(expression: Expr, state: Symbol) -> list[Expr]:
     """Values at the roots of the derivative, where they or their squares are rational in the parameters."""
     expression = expression.xreplace({node: state for node in expression.atoms(Past) if node.state == state})
     waves = dict.fromkeys(expression.atoms(sp.exp), sp.S.One)
-    if not expression.has(state) or expression.has(Int) or not expression.xreplace(waves).is_rational_function(state):
+    if (
+        not expression.has(state)
+        or expression.has(Int)
+        or not expression.xreplace(waves).is_rational_function(state)
+    ):
         return []
     found = []
     for factor in sp.Mul.make_args(factored(lowest_terms(derivative(expression, state))[0])):
@@ -239,10 +265,14 @@ def guesses(search: Search, setting: Setting, expression: Expr) -> list[Expr]:
     for state in states:
         low, high = interval(search, setting, state)
         middle = [search.centre[state]] if state in search.centre else [sp.S.Zero] if low is None else []
-        ends.append(list(dict.fromkeys([*middle, -sp.oo if low is None else low, sp.oo if high is None else high])))
+        ends.append(
+            list(dict.fromkeys([*middle, -sp.oo if low is None else low, sp.oo if high is None else high]))
+        )
     found = []
     for variant in concrete(model, expression):
-        waves = sorted((n for n in variant.atoms(sp.sin, sp.cos, sp.tanh) if _is_timed(n)), key=sp.default_sort_key)
+        waves = sorted(
+            (n for n in variant.atoms(sp.sin, sp.cos, sp.tanh) if _is_timed(n)), key=sp.default_sort_key
+        )
         for signs in product((sp.S.One, -sp.S.One), repeat=len(waves[:3])):
             fixed = variant.xreplace(dict(zip(waves, signs, strict=False)))
             fixed = fixed.xreplace({t: 0}) if not fixed.has(Past) else fixed
@@ -250,17 +280,25 @@ def guesses(search: Search, setting: Setting, expression: Expr) -> list[Expr]:
             for state in states if len(states) <= 3 else ():
                 peaks += [value for peak in peaks[:4] for value in _stationary(peak, state)]
             corners = [dict(zip(states, c, strict=True)) for c in islice(product(*ends), MOST_CORNERS)]
-            places = {(peak, tuple(pair for pair in c.items() if pair[0] in states_in(model, peak))): None for peak in peaks for c in corners}
+            places = {
+                (peak, tuple(pair for pair in c.items() if pair[0] in states_in(model, peak))): None
+                for peak in peaks
+                for c in corners
+            }
             found += [_limit(model, peak, dict(corner)) for peak, corner in places]
     constants = dict.fromkeys(value for value in found if value is not None and is_constant(model, value))
-    return ascending(search, setting, (value for value in map(factored, constants) if not is_undefined(value)))
+    return ascending(
+        search, setting, (value for value in map(factored, constants) if not is_undefined(value))
+    )
 
 
 def _is_timed(node: Expr) -> bool:
     return node.has(t) and not node.has(Past)
 
 
-def supremum(search: Search, setting: Setting, ratio: Expr, test: Callable[[Expr], bool] | None = None) -> Expr | None:
+def supremum(
+    search: Search, setting: Setting, ratio: Expr, test: Callable[[Expr], bool] | None = None
+) -> Expr | None:
     """The least guess at the supremum that passes the test, which by default is being an upper bound."""
     passes = test or (lambda constant: search.holds(setting, ratio, "<=", constant))
     return next(filter(passes, _upper_bounds(search, setting, ratio)), None)

@@ -57,7 +57,9 @@ def balanced(
     for monomial, row in rows.items():
         if monomial.degree > degree and sum(entry != 0 for entry in row) > 1:
             never_positive(search, setting, program, monomial, row)
-    for weights in cancelling(search, setting, program) if len(program.at_most + program.equal) > len(every) else ():
+    for weights in (
+        cancelling(search, setting, program) if len(program.at_most + program.equal) > len(every) else ()
+    ):
         yield sp.Add(*(weight * part for weight, part in zip(weights, every, strict=True)))
 
 
@@ -94,15 +96,39 @@ def with_memory(search: Search, setting: Setting, function: Expr, centre: Mappin
                 share = size(search, setting, term.coefficient) * power / term.degree
                 quantity = spread.readings[0] ** term.degree
                 state = min(states_in(model, atom), key=str)
-                memories.append(share * over_the_lag(model, atom, quantity, state) / simplified(model, spread.mass) ** (1 - term.degree))
+                memories.append(
+                    share
+                    * over_the_lag(model, atom, quantity, state)
+                    * simplified(model, spread.mass) ** (power - 1)
+                )
     return function + sp.Add(*memories)
 
 
-def neutral_form(search: Search, setting: Setting, state: Symbol, centre: Mapping[Symbol, Expr]) -> Expr | None:
+def fading_form(search: Search, setting: Setting, function: Expr, rate: Expr) -> Expr | None:
+    """The functional with Krasovskii terms that fade at this rate, so that L[V] <= -rate V may hold."""
+    model = setting.model
+    functional = with_memory(search, setting, function, dict.fromkeys(model.states, ZERO))
+
+    def faded(node: Expr) -> Expr:
+        if not (isinstance(node, Int) and node.upper == t):
+            return node
+        time, body = node.open()
+        return Int(sp.exp(rate * (time - node.lower)) * body, time, node.lower, t)
+
+    return None if functional == function else functional.replace(lambda node: isinstance(node, Int), faded)
+
+
+def neutral_form(
+    search: Search, setting: Setting, state: Symbol, centre: Mapping[Symbol, Expr]
+) -> Expr | None:
     """For feedback that is itself delayed: the square of x plus the feedback still under way."""
     model, z = setting.model, state - centre[state]
     terms = terms_of(model, generator(model, state), centred(centre))
-    delayed = [x for x in terms if x.degree == 1 and x.monomial.has(Past) and window(model, x.monomial).readings == (z,)]
+    delayed = [
+        x
+        for x in terms
+        if x.degree == 1 and x.monomial.has(Past) and window(model, x.monomial).readings == (z,)
+    ]
     if not delayed:
         return None
     pending = sp.Add(*(term.coefficient * over_the_lag(model, term.monomial, z, state) for term in delayed))
@@ -143,7 +169,11 @@ def _energies(search: Search, setting: Setting, centre: Mapping[Symbol, Expr]) -
         if not optional:
             yield sp.Add(*parts)
     if len(model.states) == 1 and None not in (ends := interval(search, setting, model.states[0])):
-        shares = [(model.states[0] - end) / (centre[model.states[0]] - end) for end in ends if end != centre[model.states[0]]]
+        shares = [
+            (model.states[0] - end) / (centre[model.states[0]] - end)
+            for end in ends
+            if end != centre[model.states[0]]
+        ]
         yield from (share - 1 - sp.log(share) for share in shares)
 
 
@@ -159,10 +189,15 @@ def linear_part(model: Model, expression: Expr, centre: Mapping[Symbol, Expr]) -
     return None
 
 
-def linear_matrices(model: Model, states: Sequence[Symbol], centre: Mapping[Symbol, Expr]) -> list[sp.Matrix] | None:
+def linear_matrices(
+    model: Model, states: Sequence[Symbol], centre: Mapping[Symbol, Expr]
+) -> list[sp.Matrix] | None:
     """The Jacobians of the drift and of each noise, if they read no past and are small enough to solve."""
     rows = [model.states.index(state) for state in states]
-    columns = [[model.drift[i] for i in rows], *([model.diffusion[i][k] for i in rows] for k in range(len(model.noises)))]
+    columns = [
+        [model.drift[i] for i in rows],
+        *([model.diffusion[i][k] for i in rows] for k in range(len(model.noises))),
+    ]
     matrices = []
     for column in columns:
         linear = [linear_part(model, entry, centre) for entry in column]
@@ -187,12 +222,17 @@ def lyapunov_form(model: Model, states: Sequence[Symbol], centre: Mapping[Symbol
     if entries is None:
         return None
     z = [state - centre[state] for state in states]
-    return sp.Add(*(entry * (1 if i == j else 2) * z[i] * z[j] for entry, (i, j) in zip(entries, pairs, strict=True)))
+    return sp.Add(
+        *(entry * (1 if i == j else 2) * z[i] * z[j] for entry, (i, j) in zip(entries, pairs, strict=True))
+    )
 
 
 def rest_points(model: Model) -> Iterator[dict[Symbol, Expr]]:
     """Zeros of the drift: some states vanish, and the rest solve linear equations. Fewest survivors first."""
-    drifts = {x: value_at(model, f, {y: y for y in model.states}) for x, f in zip(model.states, model.drift, strict=True)}
+    drifts = {
+        x: value_at(model, f, {y: y for y in model.states})
+        for x, f in zip(model.states, model.drift, strict=True)
+    }
     if any(drift is None or drift.has(t) for drift in drifts.values()):
         return
     subsets = (alive for count in range(len(drifts) + 1) for alive in combinations(model.states, count))
@@ -244,7 +284,10 @@ def wells_of(search: Search, setting: Setting, function: Expr) -> dict[str, obje
     if not found:
         return {}
     plain = rest.xreplace(dict.fromkeys(hidden := [n for n in rest.atoms(Int) if n.has(Past)], ZERO))
-    return {"wells": tuple(found), "rest": simplified(model, plain) + (sp.expand(rest - plain, deep=False) if hidden else 0)}
+    return {
+        "wells": tuple(found),
+        "rest": simplified(model, plain) + (sp.expand(rest - plain, deep=False) if hidden else 0),
+    }
 
 
 def poles_of(search: Search, setting: Setting, function: Expr) -> tuple[Expr, ...]:

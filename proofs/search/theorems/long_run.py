@@ -16,7 +16,7 @@ from itocheck.proofs.goals import Obligation, Setting
 from itocheck.proofs.search.theorems.decay import cut, restarts
 from itocheck.proofs.search.theorems.estimates import powers_to_try
 from itocheck.proofs.search.theorems.extremes import bounds_on, guesses, positive, sign, size, supremum
-from itocheck.proofs.search.theorems.families import energies, poles_of, rest_points, wells_of
+from itocheck.proofs.search.theorems.families import energies, fading_form, poles_of, rest_points, wells_of
 from itocheck.proofs.search.theorems.margins import fresh
 from itocheck.proofs.search.theorems.means import mean_bounds
 from itocheck.proofs.search.theorems.potentials import Potential, dying_states, potentials, scalings
@@ -58,7 +58,9 @@ def centres(search: Search, setting: Setting, bound: Bound) -> list[dict[Symbol,
     if search.centre:
         return [dict(search.centre)]
     found = []
-    for point in search.remember(("rest points", setting.model), lambda: list(islice(rest_points(setting.model), 8))):
+    for point in search.remember(
+        ("rest points", setting.model), lambda: list(islice(rest_points(setting.model), 8))
+    ):
         value = value_at(setting.model, bound.subject, point)
         op, target = ("==", ZERO) if bound.kind == "exponent" else (bound.op, bound.value)
         if value is not None and search.holds(setting, value, op, target):
@@ -76,7 +78,9 @@ def eventually(search: Search, goal: Eventually) -> Iterator[Evidence]:
         yield step("long_run_sides")
     if bound.kind == "exponent" and bound.op in ("<", "<=") and not bound.of_mean:
         yield from _in_the_limit(search, goal)
-        if any(str(c.relation.gap) == "_slack" for c in goal.setting.given) and absorbing(search, goal.setting):
+        if any(str(c.relation.gap) == "_slack" for c in goal.setting.given) and absorbing(
+            search, goal.setting
+        ):
             yield from restarts(search, goal)
     if bound.of_mean:
         yield from mean_bounds(search, goal)
@@ -134,7 +138,11 @@ def _around(search: Search, goal: Eventually) -> Iterator[Evidence]:
 def _pathwise_limits(search: Search, goal: Eventually) -> Iterator[Evidence]:
     setting, model, subject, value = goal.setting, goal.setting.model, goal.bound.subject, goal.bound.value
     yield step("bound_throughout")
-    if subject.has(Past) or any(noises_of(model, subject)) or (search.centre and len(sp.Add.make_args(subject)) > 1 and not is_affine(model, subject)):
+    if (
+        subject.has(Past)
+        or any(noises_of(model, subject))
+        or (search.centre and len(sp.Add.make_args(subject)) > 1 and not is_affine(model, subject))
+    ):
         return
     fit = relaxation(search, setting, subject)
     rates = [rate for rate in natural_rates(search, setting, subject) if positive(search, setting, rate)]
@@ -142,7 +150,11 @@ def _pathwise_limits(search: Search, goal: Eventually) -> Iterator[Evidence]:
         yield step("differential_inequality", rate=rate)
     for rate in rates[:1]:
         source = simplified(model, generator(model, subject) + rate * (subject - value))
-        if source != 0 and not states_in(model, source) <= states_in(model, subject) and len(search.outcomes) < 400:
+        if (
+            source != 0
+            and not states_in(model, source) <= states_in(model, subject)
+            and len(search.outcomes) < 400
+        ):
             yield step("differential_inequality", rate=rate, input=source)
 
 
@@ -155,11 +167,17 @@ def _lasalle(search: Search, goal: Eventually, functions: Iterable[Expr]) -> Ite
             continue
         if search.lenient is None and search.violated(Obligation(setting, Relation(drift, "<="))):
             continue
-        data = {"V": function, **wells_of(search, setting, function), "away": poles_of(search, setting, function)}
+        data = {
+            "V": function,
+            **wells_of(search, setting, function),
+            "away": poles_of(search, setting, function),
+        }
         data["quiet"] = is_pointwise(noises(model, function))
         for loss in _losses(search, setting, drift):
             if search.settle(Dominated(setting, generator(model, function), ZERO, loss)):
-                yield step("lasalle", **data, loss=loss, vanishing=_vanishing(search, goal, {**data, "loss": loss}))
+                yield step(
+                    "lasalle", **data, loss=loss, vanishing=_vanishing(search, goal, {**data, "loss": loss})
+                )
 
 
 def _losses(search: Search, setting: Setting, drift: Expr) -> Iterator[Expr]:
@@ -205,11 +223,21 @@ def _gauges(search: Search, setting: Setting, subject: Expr) -> Iterator[tuple[E
         function = hint.args[0] if isinstance(hint, sp.log) else hint
         if not function.has(sp.log):
             chart = chart_of(model, function)
-            yield from ((function, p) for p in powers_to_try(model, present_part(function), subject, chart)[:2])
+            yield from (
+                (function, p) for p in powers_to_try(model, present_part(function), subject, chart)[:2]
+            )
     if not subject.has(Past):
         yield (side * subject, Fraction(1)) if side else (subject**2, Fraction(1, 2))
     block = reach(model, states_in(model, subject))
-    for states in (block, [x for x in block if search.centre.get(x, 0) == 0 and model.drift[model.states.index(x)].xreplace(dict.fromkeys(block, ZERO)) == 0]):
+    for states in (
+        block,
+        [
+            x
+            for x in block
+            if search.centre.get(x, 0) == 0
+            and model.drift[model.states.index(x)].xreplace(dict.fromkeys(block, ZERO)) == 0
+        ],
+    ):
         if len(states) > 1 and states_in(model, subject) <= set(states):
             signed = all(sign(search, setting, x) == 1 for x in states)
             function = sp.Add(*(x if signed else x**2 for x in states))
@@ -223,8 +251,13 @@ def _exponents(search: Search, goal: Eventually) -> Iterator[Evidence]:
             yield step("lower_exponent", V=function, power=1 / power)
         else:
             yield step("supermartingale_exponent", V=function, power=power)
+            if setting.model.delayed and not function.has(Past):
+                faded = fading_form(search, setting, function, -bound.value / sp.Rational(power))
+                yield from () if faded is None else [step("supermartingale_exponent", V=faded, power=power)]
             if not function.has(Past):
-                yield step("log_exponent", V=function, power=power, positive=positive(search, setting, function))
+                yield step(
+                    "log_exponent", V=function, power=power, positive=positive(search, setting, function)
+                )
     if bound.op == "<=" and sign(search, setting, bound.value) == 1:
         yield step("subexponential")
 
@@ -263,7 +296,11 @@ def _strong_law(search: Search, goal: Growth, found: Potential) -> Iterator[Evid
     data = {"V": found.function, "excess": found.excess, "input": found.source}
     if found.value is None or search.holds(goal.setting, found.value, "<=", goal.value):
         yield step("strong_law", **data)
-        if search.latest is not None and "martingale" in search.latest.missing and variance(model, found.function) != 0:
+        if (
+            search.latest is not None
+            and "martingale" in search.latest.missing
+            and variance(model, found.function) != 0
+        ):
             yield step("strong_law", **data, absorbed=True)
 
 
@@ -296,17 +333,27 @@ def estimates(search: Search, setting: Setting, bound: Bound) -> Iterator[Expr]:
     levels = [(ZERO, subject, ONE)]
     if bound.kind == "exponent":
         gauges = [(V, p) for V, p in _gauges(search, setting, subject) if not V.has(Past)]
-        levels = [(side * sp.log(V), ZERO, side * sp.Rational(p.numerator, p.denominator)) for V, p in dict.fromkeys(gauges)]
+        levels = [
+            (side * sp.log(V), ZERO, side * sp.Rational(p.numerator, p.denominator))
+            for V, p in dict.fromkeys(gauges)
+        ]
     for level, rate, scale in levels:
         bases = [node.args[0] for node in level.atoms(sp.log)]
-        alive = setting.assuming(*(Relation(base, ">") for base in bases if not positive(search, setting, base)))
+        alive = setting.assuming(
+            *(Relation(base, ">") for base in bases if not positive(search, setting, base))
+        )
         drift = generator(model, level) + rate
         if (best := supremum(search, alive, sp.factor_terms(simplified(model, drift)))) is not None:
             yield scale * best
         for sourced in (False, True):
-            yield from (scale * found.value for found in potentials(search, alive, level, rate, sourced=sourced))
+            yield from (
+                scale * found.value for found in potentials(search, alive, level, rate, sourced=sourced)
+            )
     if bound.kind == "average" and (signed := sign(search, setting, subject)) and is_pointwise(subject):
-        yield from (found.value for found in potentials(search, setting, ZERO, subject, signed * sp.log(signed * subject)))
+        yield from (
+            found.value
+            for found in potentials(search, setting, ZERO, subject, signed * sp.log(signed * subject))
+        )
 
 
 def _sharper(search: Search, goal: Eventually) -> Iterator[Evidence]:
@@ -324,9 +371,15 @@ def _in_the_limit(search: Search, goal: Eventually) -> Iterator[Evidence]:
     function = next(_gauges(search, later, bound.subject))[0] if bound.kind == "exponent" else None
     if function is None or function != bound.subject:
         return
-    for guess in guesses(search, later, simplified(setting.model, generator(setting.model, sp.log(function)))):
+    for guess in guesses(
+        search, later, simplified(setting.model, generator(setting.model, sp.log(function)))
+    ):
         limit = guess.xreplace({name: ZERO})
         if guess.has(name) and search.holds(setting, limit, bound.op, bound.value):
             steepness = sp.Add.make_args(multiply_out(derivative(guess, name).xreplace({name: ZERO})))
             value = limit + name * sp.Add(*(size(search, setting, part) for part in steepness))
-            yield step("sharper_bound", value=limit) if bound.op == "<" else step("vanishing_slack", name=name, facts=(), value=value)
+            yield (
+                step("sharper_bound", value=limit)
+                if bound.op == "<"
+                else step("vanishing_slack", name=name, facts=(), value=value)
+            )

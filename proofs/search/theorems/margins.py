@@ -58,7 +58,11 @@ def margins(search: Search, goal: Dominated) -> Iterator[Evidence]:
     if not terms_of(model, goal.small + goal.reserve, chart):
         yield step("margin", terms=((sp.S.One, goal.reserve),))
         return
-    if goal.large == 0 and not search.lenient and search.violated(Obligation(setting, Relation(goal.small, "<="))):
+    if (
+        goal.large == 0
+        and not search.lenient
+        and search.violated(Obligation(setting, Relation(goal.small, "<=")))
+    ):
         return
     terms = terms_of(model, -goal.small, chart)
     if goal.large == 0 and _is_flat(search, goal, terms, chart):
@@ -70,6 +74,8 @@ def margins(search: Search, goal: Dominated) -> Iterator[Evidence]:
                 yield from _from_terms(search, goal, claimed, chart) if claimed != terms else ()
     if goal.large == 0:
         yield from _single_rates(search, goal, terms, chart)
+    else:
+        yield step("margin", terms=((sp.S.One, goal.reserve),))
 
 
 def _is_flat(search: Search, goal: Dominated, terms: Sequence[Term], chart: Chart) -> bool:
@@ -90,9 +96,15 @@ def _from_terms(search: Search, goal: Dominated, terms: Sequence[Term], chart: C
     """Keep the terms that the reserve has too, or the quadratic form."""
     setting, model = goal.setting, goal.setting.model
     wanted = {term.atoms for term in terms_of(model, goal.reserve, chart)}
-    quadratic = [term for term in terms if term.degree == 2 and all(is_affine(model, a) or a.has(Past) for a, _ in term.atoms)]
+    quadratic = [
+        term
+        for term in terms
+        if term.degree == 2 and all(is_affine(model, a) or a.has(Past) for a, _ in term.atoms)
+    ]
     squares = [term.atoms[0][0] for term in quadratic if len(term.atoms) == 1]
-    crossed = [term for term in quadratic if len(term.atoms) == 2 and all(atom in squares for atom, _ in term.atoms)]
+    crossed = [
+        term for term in quadratic if len(term.atoms) == 2 and all(atom in squares for atom, _ in term.atoms)
+    ]
     kept = []
     for term in terms:
         if term.atoms in wanted and (side := sign(search, setting, term.monomial)):
@@ -112,11 +124,18 @@ def _gauges(search: Search, goal: Dominated, chart: Chart) -> Iterator[Expr]:
     terms = terms_of(goal.setting.model, goal.reserve, chart)
     parts = sp.Add.make_args(goal.reserve)
     if len(parts) > 1:
-        yield from (part for part in parts if part.is_Pow and states_in(goal.setting.model, part) == states_in(goal.setting.model, goal.reserve))
+        yield from (
+            part
+            for part in parts
+            if part.is_Pow
+            and states_in(goal.setting.model, part) == states_in(goal.setting.model, goal.reserve)
+        )
     lowest = min(term.degree for term in terms)
     yield goal.reserve
     if any(term.degree > lowest for term in terms):
-        yield sp.Add(*((sign(search, goal.setting, t.monomial) or 1) * t.monomial for t in terms if t.degree == lowest))
+        yield sp.Add(
+            *((sign(search, goal.setting, t.monomial) or 1) * t.monomial for t in terms if t.degree == lowest)
+        )
 
 
 def _single_rates(search: Search, goal: Dominated, terms: Sequence[Term], chart: Chart) -> Iterator[Evidence]:
@@ -125,7 +144,10 @@ def _single_rates(search: Search, goal: Dominated, terms: Sequence[Term], chart:
     small = simplified(model, goal.small)
     gauges = list(dict.fromkeys(_gauges(search, goal, chart)))
     count = len(states_in(model, (small, goal.reserve)))
-    pointwise, numeric = is_pointwise((goal.reserve, small)), all(term.coefficient.is_number for term in terms)
+    pointwise, numeric = (
+        is_pointwise((goal.reserve, small)),
+        all(term.coefficient.is_number for term in terms),
+    )
 
     def screened(rates: Iterable[Expr]) -> Iterator[Evidence]:
         for rate, gauge in product(rates, gauges):
@@ -177,5 +199,9 @@ def _gaps(search: Search, goal: Dominated, terms: Sequence[Term], chart: Chart) 
     model = goal.setting.model
     gaps = [c.relation.gap for c in goal.setting.given if c.relation.sense == ">" and is_constant(model, c)]
     gaps = [gap for gap in gaps if gap.is_Add][:3]
-    resting = guesses(search, goal.setting, goal.small / goal.reserve) if len(states_in(model, goal.small)) == 1 else []
+    resting = (
+        guesses(search, goal.setting, goal.small / goal.reserve)
+        if len(states_in(model, goal.small)) == 1
+        else []
+    )
     return [*(factored(-value) for value in resting[-1:]), *(gap / share for share in (1, 4) for gap in gaps)]

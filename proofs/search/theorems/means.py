@@ -15,6 +15,7 @@ from itocheck.proofs.evidence import Evidence
 from itocheck.proofs.goals import Problem, Setting
 from itocheck.proofs.search.theorems.estimates import powers_to_try
 from itocheck.proofs.search.theorems.extremes import positive, sign, supremum
+from itocheck.proofs.search.theorems.families import fading_form
 from itocheck.proofs.search.theorems.potentials import potentials, scalings
 from itocheck.proofs.search.theorems.prover import Search, step
 from itocheck.proofs.search.theorems.rational import factored
@@ -45,7 +46,11 @@ class MomentSystem:
         return self.matrix[:, :-1]
 
     def data(self) -> dict[str, object]:
-        return {"basis": self.basis, "matrix": tuple(map(tuple, self.matrix.tolist())), "weights": self.weights}
+        return {
+            "basis": self.basis,
+            "matrix": tuple(map(tuple, self.matrix.tolist())),
+            "weights": self.weights,
+        }
 
 
 def moment_system(setting: Setting, subject: Expr) -> MomentSystem | None:
@@ -78,7 +83,10 @@ def moment_system(setting: Setting, subject: Expr) -> MomentSystem | None:
 def at_the_start(problem: Problem, expression: Expr) -> Expr:
     """In the constants that the rule initial_values gives to the start."""
     states = problem.setting.model.states
-    values = {x: problem.start[x].xreplace({t: 0}) if x in problem.start else symbol(f"_{x.name}(0)") for x in states}
+    values = {
+        x: problem.start[x].xreplace({t: 0}) if x in problem.start else symbol(f"_{x.name}(0)")
+        for x in states
+    }
     return expression.xreplace(values | {t: ZERO})
 
 
@@ -104,15 +112,21 @@ def solved(problem: Problem, system: MomentSystem) -> list[Expr] | None:
     starts = [at_the_start(problem, entry) for entry in system.basis]
     for _ in range(size):
         for i in range(size):
-            if i not in curves and all(j in curves or j == i or system.matrix[i, j] == 0 for j in range(size)):
-                source = system.matrix[i, -1] + sp.Add(*(system.matrix[i, j] * curve for j, curve in curves.items()))
+            if i not in curves and all(
+                j in curves or j == i or system.matrix[i, j] == 0 for j in range(size)
+            ):
+                source = system.matrix[i, -1] + sp.Add(
+                    *(system.matrix[i, j] * curve for j, curve in curves.items())
+                )
                 curves[i] = _relaxing(starts[i], system.matrix[i, i], source)
     if len(curves) == size:
         return [curves[i] for i in range(size)]
     if size > 3 or (size == 3 and system.matrix.free_symbols):
         return None
     flow = (system.matrix.col_join(sp.zeros(1, size + 1)) * t).exp() * sp.Matrix([*starts, 1])
-    return None if flow.has(sp.I, sp.re, sp.im, sp.CRootOf) else [multiply_out(entry) for entry in flow[:size]]
+    return (
+        None if flow.has(sp.I, sp.re, sp.im, sp.CRootOf) else [multiply_out(entry) for entry in flow[:size]]
+    )
 
 
 def _claimed(statement: Moments, node: Expr) -> list[tuple[str, Expr]]:
@@ -121,14 +135,21 @@ def _claimed(statement: Moments, node: Expr) -> list[tuple[str, Expr]]:
     for relation in statement.relations:
         if relation.gap.atoms(Mean) == {node} and relation.op != "!=":
             if node in (relation.left, relation.right):
-                op, curve = (relation.op, relation.right) if relation.left == node else (MIRRORED[relation.op], relation.left)
+                op, curve = (
+                    (relation.op, relation.right)
+                    if relation.left == node
+                    else (MIRRORED[relation.op], relation.left)
+                )
             else:
                 name = sp.Dummy()
                 gap = (relation.left - relation.right).xreplace({node: name})
                 along = slope(gap, name)
                 if along is None:
                     continue
-                op, curve = MIRRORED[relation.op] if along.is_negative else relation.op, -gap.xreplace({name: 0}) / along
+                op, curve = (
+                    MIRRORED[relation.op] if along.is_negative else relation.op,
+                    -gap.xreplace({name: 0}) / along,
+                )
             found += [] if curve.has(Mean) or op in ("<", ">") else [(op, curve)]
     return found
 
@@ -150,16 +171,22 @@ def _natural_curves(search: Search, goal: Along, subject: Expr) -> Iterator[list
 def moments(search: Search, goal: Along) -> Iterator[Evidence]:
     statement = goal.problem.statement
     assert isinstance(statement, Moments)
-    means = sorted({node for part in expressions_in(statement) for node in part.atoms(Mean)}, key=sp.default_sort_key)
+    means = sorted(
+        {node for part in expressions_in(statement) for node in part.atoms(Mean)}, key=sp.default_sort_key
+    )
 
     def proposal(choice: tuple[list[tuple[str, Expr]], ...]) -> Evidence:
-        curves = [(node.args[0], *bound) for node, bounds in zip(means, choice, strict=True) for bound in bounds]
+        curves = [
+            (node.args[0], *bound) for node, bounds in zip(means, choice, strict=True) for bound in bounds
+        ]
         return step("moments", curves=tuple(dict.fromkeys(curves)))
 
     claimed = [_claimed(statement, node) for node in means]
     for i, node in enumerate(means):
         # In a chain E[f] <= E[V] <= B, the first mean takes the bound of the second.
-        above = [j for j, other in enumerate(means) if any(r.gap == other - node for r in statement.relations)]
+        above = [
+            j for j, other in enumerate(means) if any(r.gap == other - node for r in statement.relations)
+        ]
         claimed[i] = claimed[i] or [bound for j in above for bound in claimed[j] if bound[0] == "<="]
     if all(claimed):
         yield proposal(tuple(claimed))
@@ -182,10 +209,14 @@ def _tangent(setting: Setting, function: Expr, level: Expr) -> list[Expr]:
 
 def _rates(search: Search, goal: MeanCurve, function: Expr, curve: Expr) -> list[Expr]:
     setting, model = goal.setting, goal.setting.model
-    speeds = [slope(node.args[0], t) for node in sorted(curve.atoms(sp.exp), key=sp.default_sort_key) if node.has(t)]
+    speeds = [
+        slope(node.args[0], t) for node in sorted(curve.atoms(sp.exp), key=sp.default_sort_key) if node.has(t)
+    ]
     rates = [factored(-speed) for speed in speeds if speed is not None] or [ZERO]
     rates += natural_rates(search, setting, function)
-    rates += _tangent(setting, function, curve.xreplace({node: ZERO for node in curve.atoms(sp.exp) if node.has(t)}))
+    rates += _tangent(
+        setting, function, curve.xreplace({node: ZERO for node in curve.atoms(sp.exp) if node.has(t)})
+    )
     return [rate for rate in dict.fromkeys([*rates, ZERO]) if is_constant(model, rate)]
 
 
@@ -197,15 +228,25 @@ def mean_curve(search: Search, goal: MeanCurve) -> Iterator[Evidence]:
         functions = [subject]
         if hint is not None and side == 1 and not is_constant(model, hint):
             leading = {term.atoms: term.coefficient for term in terms_of(model, hint)}
-            scales = [term.coefficient / leading[term.atoms] for term in terms_of(model, subject) if term.atoms in leading]
-            start = factored(curve.xreplace({t: 0}) / at_the_start(goal.problem, hint)) if is_pointwise(hint) else ONE
+            scales = [
+                term.coefficient / leading[term.atoms]
+                for term in terms_of(model, subject)
+                if term.atoms in leading
+            ]
+            start = (
+                factored(curve.xreplace({t: 0}) / at_the_start(goal.problem, hint))
+                if is_pointwise(hint)
+                else ONE
+            )
             functions += [scale * hint for scale in (ONE, *scales[-2:], start) if is_constant(model, scale)]
         for function in dict.fromkeys(functions):
             for rate in _rates(search, goal, function, curve):
                 source = simplified(model, derivative(curve, t) + rate * curve)
                 yield step("dynkin_gronwall", V=function, rate=rate, source=source)
                 if source.has(t) and is_pointwise(function):
-                    least = supremum(search, setting, simplified(model, generator(model, function) + rate * function))
+                    least = supremum(
+                        search, setting, simplified(model, generator(model, function) + rate * function)
+                    )
                     if least is not None:
                         yield step("dynkin_gronwall", V=function, rate=rate, source=least)
     if system := moment_system(setting, goal.subject):
@@ -225,7 +266,9 @@ def mean_bounds(search: Search, goal: Eventually) -> Iterator[Evidence]:
         yield from _mean_exponents(search, goal, offered)
     if (system := moment_system(setting, subject)) and (bound.kind != "exponent" or bound.op in ("<", "<=")):
         homogeneous = not any(system.matrix[:, -1])
-        rest = [ZERO] * len(system.basis) if homogeneous else solve_exactly(system.square, -system.matrix[:, -1])
+        rest = (
+            [ZERO] * len(system.basis) if homogeneous else solve_exactly(system.square, -system.matrix[:, -1])
+        )
         if rest is not None:
             yield step("stationary_moments", **system.data(), rest=tuple(rest))
     if bound.kind == "exponent" or bound.op not in ("<", "<="):
@@ -236,7 +279,11 @@ def mean_bounds(search: Search, goal: Eventually) -> Iterator[Evidence]:
         return
     for function in dict.fromkeys([subject - value, *(V - value for V in offered)]):
         fit = None if function.has(Past) else relaxation(search, setting, function)
-        rates = [*(fit[:1] if fit else ()), *natural_rates(search, setting, function), *_tangent(setting, function + value, value)]
+        rates = [
+            *(fit[:1] if fit else ()),
+            *natural_rates(search, setting, function),
+            *_tangent(setting, function + value, value),
+        ]
         for rate in dict.fromkeys(k for k in rates if is_constant(model, k) and positive(search, setting, k)):
             yield step("mean_limit", V=function, rate=rate)
     if bound.kind == "average":
@@ -253,7 +300,17 @@ def _mean_exponents(search: Search, goal: Eventually, offered: list[Expr]) -> It
     if bound.op == ">=":
         yield step("mean_growth", V=subject)
     elif bound.op == "<=":
-        yield step("supermartingale_exponent", V=side * subject if side else subject**2, power=Fraction(1, 1 if side else 2))
+        yield step(
+            "supermartingale_exponent",
+            V=side * subject if side else subject**2,
+            power=Fraction(1, 1 if side else 2),
+        )
+        if (
+            model.delayed
+            and side
+            and (faded := fading_form(search, setting, side * subject, -bound.value)) is not None
+        ):
+            yield step("supermartingale_exponent", V=faded, power=1)
         for function in offered:
             for power in powers_to_try(model, present_part(function), subject, chart_of(model, function))[:2]:
                 yield step("supermartingale_exponent", V=function, power=power)
@@ -261,6 +318,8 @@ def _mean_exponents(search: Search, goal: Eventually, offered: list[Expr]) -> It
         turn = 1 if bound.op == "<" else -1
         ratio = simplified(model, turn * generator(model, subject) / subject, chart_of(model, subject))
         drift = turn * side * generator(model, subject)
-        best = supremum(search, setting, ratio, lambda c: search.holds(setting, drift, "<=", c * side * subject))
+        best = supremum(
+            search, setting, ratio, lambda c: search.holds(setting, drift, "<=", c * side * subject)
+        )
         if best is not None:
             yield step("sharper_bound", value=turn * best)

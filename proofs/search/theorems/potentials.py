@@ -63,14 +63,18 @@ def dying_states(search: Search, setting: Setting, states: Iterable[Symbol]) -> 
     signed = [x for x in in_order(model, states) if interval(search, setting, x)[0] == 0]
     absorbed = [x for x in signed if all(term.atoms for term in terms_of(model, generator(model, x)))]
     with search.around({}):
-        return [x for x in absorbed if search.settle(Eventually(setting, Bound("limit", x, False, "<=", ZERO)))]
+        return [
+            x for x in absorbed if search.settle(Eventually(setting, Bound("limit", x, False, "<=", ZERO)))
+        ]
 
 
 def _mean_ceilings(search: Search, setting: Setting, states: Iterable[Symbol]) -> list[Expr]:
     """Quantities c - x whose time average is in the end not negative, by the logarithm of x."""
     found = []
     for state in states:
-        for potential in islice(potentials(search, setting, ZERO, state, sp.log(state)), int(positive(search, setting, state))):
+        for potential in islice(
+            potentials(search, setting, ZERO, state, sp.log(state)), int(positive(search, setting, state))
+        ):
             found += [potential.value - state] if sign(search, setting, potential.value) == 1 else []
     return found
 
@@ -86,14 +90,30 @@ def potentials(
     model = setting.model
     states = reach(model, states_in(model, (level, rate, logarithm)))
     others = [x for x in states if not (level + logarithm).has(x)]
-    dying = dying_states(search, setting, others if logarithm != 0 or (level.has(sp.log) and not (-level).is_Function) else states) if sourced else []
-    ceilings = _mean_ceilings(search, setting, [x for x in others if x not in dying]) if sourced and level != 0 else []
+    dying = (
+        dying_states(
+            search,
+            setting,
+            states if (-level).is_Function or (level == 0 == logarithm and len(states) > 1) else others,
+        )
+        if sourced
+        else []
+    )
+    ceilings = (
+        _mean_ceilings(search, setting, [x for x in others if x not in dying])
+        if sourced and level != 0
+        else []
+    )
     if sourced and not (dying or ceilings):
         return
     quadratic = any(term.degree > 1 for term in terms_of(model, rate)) and len(states) <= 4
     products = [a * b for a, b in combinations_with_replacement(states, 2)] if quadratic else []
     logs = [-sp.log(x) for x in others if positive(search, setting, x)]
-    logs = [log for log in logs if all(x.monomial.is_polynomial(*states) for x in terms_of(model, generator(model, log)))]
+    logs = [
+        log
+        for log in logs
+        if all(x.monomial.is_polynomial(*states) for x in terms_of(model, generator(model, log)))
+    ]
     seen = set()
     for more in dict.fromkeys([(), tuple(logs), tuple(products)]):
         parts = [*([logarithm] if logarithm != 0 else []), *states, *more]
@@ -107,11 +127,17 @@ def potentials(
 def _facts(search: Search, setting: Setting, fixed: Sequence[Expr]) -> list[Expr]:
     """Quantities that are never negative: affine faces, and the room under each bounded nonlinear term."""
     model = setting.model
-    faces = [face.relation for face in model.domain if degree_of(model, face) == 1 and face.relation.gap.is_Add]
+    faces = [
+        face.relation for face in model.domain if degree_of(model, face) == 1 and face.relation.gap.is_Add
+    ]
     found = [face.gap for face in faces if face.sense in (">", ">=")]
     for term in dict.fromkeys(term for column in fixed for term in terms_of(model, column)):
         nonlinear = term.atoms and not is_affine(model, term.monomial) and not isinstance(term.monomial, Past)
-        if nonlinear and sign_of_term(search, setting, term) == 1 and len(states_in(model, term.monomial)) == 1:
+        if (
+            nonlinear
+            and sign_of_term(search, setting, term) == 1
+            and len(states_in(model, term.monomial)) == 1
+        ):
             top = supremum(search, setting, term.monomial)
             found += [] if top is None else [top - term.monomial]
     return found
@@ -130,9 +156,14 @@ def _solved(
     """If `shared`, the first part is the logarithm that joins the level."""
     model = setting.model
     drifts, own = [generator(model, part) for part in parts], generator(model, level) + rate
-    facts = [*_facts(search, setting, [own, *drifts[: 2 if len(model.states) == 1 else int(shared)]]), *ceilings]
+    facts = [
+        *_facts(search, setting, [own, *drifts[: 2 if len(model.states) == 1 else int(shared)]]),
+        *ceilings,
+    ]
     rows = by_monomial(setting, [*drifts, *facts, own])
-    constant = next((row for monomial, row in rows.items() if not monomial.atoms), [ZERO] * (len(parts) + len(facts) + 1))
+    constant = next(
+        (row for monomial, row in rows.items() if not monomial.atoms), [ZERO] * (len(parts) + len(facts) + 1)
+    )
     program = Program(constant)
     for monomial, row in rows.items():
         if monomial.atoms and not states_in(model, monomial.monomial) & set(dying):
@@ -140,7 +171,9 @@ def _solved(
     for index, part in enumerate([*parts, *facts]):
         if index >= len(parts) or part.has(sp.log):
             program.at_least(index, 0)
-    signed = [i for i, part in enumerate(parts) if not part.has(sp.log, t) and sign(search, setting, part) == 1]
+    signed = [
+        i for i, part in enumerate(parts) if not part.has(sp.log, t) and sign(search, setting, part) == 1
+    ]
     for kept in dict.fromkeys([tuple(signed), ()]):
         trial = Program(program.cost, list(program.at_most), program.equal)
         for index in kept:
@@ -151,9 +184,13 @@ def _solved(
             value = factored(sp.Add(*(w * entry for w, entry in zip([*weights, ONE], constant, strict=True))))
             terms = terms_of(model, generator(model, extra) + own)
             source = total(term for term in terms if states_in(model, term.monomial) & set(dying))
-            source -= sp.Add(*(weight * fact for weight, fact in zip(weights[::-1], ceilings[::-1], strict=False)))
+            source -= sp.Add(
+                *(weight * fact for weight, fact in zip(weights[::-1], ceilings[::-1], strict=False))
+            )
             if share != 0 or not shared:
-                yield Potential(level + extra, value, _excess(search, setting, share * parts[0] - extra), source, share)
+                yield Potential(
+                    level + extra, value, _excess(search, setting, share * parts[0] - extra), source, share
+                )
 
 
 def _excess(search: Search, setting: Setting, gap: Expr) -> Expr:

@@ -12,24 +12,28 @@ from sympy.polys.polyerrors import BasePolynomialError
 from itocheck.proofs.budget import Budget
 from itocheck.proofs.checker.core import premises_of
 from itocheck.proofs.checker.pointwise.context import context_of
+from itocheck.proofs.checker.theorems.goals import Dominated
 from itocheck.proofs.checker.theorems.settings import is_constant, must
 from itocheck.proofs.evidence import Evidence, Goal, Premise, Rejected
 from itocheck.proofs.goals import Hints, Obligation, Setting
 from itocheck.proofs.search import pointwise
 from itocheck.proofs.search.witness import violates
 from itocheck.symbolic.errors import Unsupported
-from itocheck.symbolic.nodes import Expr, Symbol
-from itocheck.symbolic.relations import Relation
+from itocheck.symbolic.nodes import Call, Expr, Past, Symbol
+from itocheck.symbolic.relations import Condition, Relation
 from itocheck.symbolic.signs import truth
 
 Value = TypeVar("Value")
 Strategy = Callable[["Search", Any], Iterator[Evidence]]
 
 # The rules whose conditions on the parameters are thresholds, which a lenient search may assume.
-THRESHOLDS = frozenset({"halanay", "linear_system", "margin", "quadratic_margin", "sharper_bound", "stationary_moments"})
+THRESHOLDS = frozenset(
+    {"halanay", "linear_system", "margin", "quadratic_margin", "sharper_bound", "stationary_moments"}
+)
 # A guess may be beyond a method, or undefined, which SymPy reports in these ways.
 REFUSALS = (Rejected, Unsupported, ValueError, ArithmeticError, NotImplementedError, BasePolynomialError)
 ASSUMED = "assumed"
+USUAL_LIMIT = 30
 SECONDS_FOR_A_PROBE, SECONDS_FOR_CONSTANTS, SECONDS_FOR_A_PREMISE = 1.8, 4.0, 10.0
 
 
@@ -48,7 +52,10 @@ class Attempt:
     @property
     def missing(self) -> str:
         """The label of the premise at which the attempt stopped."""
-        return next((p.label for p, status in zip(self.premises, self.statuses, strict=True) if status != "proved"), "")
+        return next(
+            (p.label for p, status in zip(self.premises, self.statuses, strict=True) if status != "proved"),
+            "",
+        )
 
 
 @dataclass
@@ -70,6 +77,7 @@ class Search:
     latest: Attempt | None = None
     thorough: bool = False
     postponed: bool = False
+    estimating: bool = False
 
     @contextmanager
     def around(self, centre: Mapping[Symbol, Expr]) -> Iterator[None]:
@@ -101,13 +109,23 @@ class Search:
             return not plain
         return self.remember(("violated", goal), lambda: violates(goal, self.budget) is not None)
 
-    def discharge(self, goal: Obligation, seconds: float) -> Evidence | None:
+    def discharge(self, goal: Obligation, patience: float) -> Evidence | None:
+        """`patience` is in seconds of the default limit, and grows with a longer one."""
         evidence, allowed = self.known.get(goal, (None, 0.0))
-        if evidence is None and allowed < seconds and not self.budget.spent:
+        seconds = patience * max(1, self.budget.left / USUAL_LIMIT)
+        if evidence is None and allowed < patience and not self.budget.spent:
             plain = not goal.guards and context_of(goal.setting).certain(goal.relation)
             if plain or goal.guards or not self.violated(goal):
-                evidence = pointwise.prove_obligation(goal, self.budget.share(0.5, seconds), self.hints.lemmas)
-            self.known[goal] = evidence, seconds
+                evidence = pointwise.prove_obligation(
+                    goal, self.budget.share(0.5, seconds), self.hints.lemmas
+                )
+                zeros = _zeros(goal) if evidence is None and not self.violated(goal) else ()
+                evidence = (
+                    pointwise.prove_obligation(goal, self.budget.share(0.5, seconds), zeros)
+                    if zeros
+                    else evidence
+                )
+            self.known[goal] = evidence, 0.0 if self.budget.spent else patience
         return evidence
 
     def holds(self, setting: Setting, left: Any, op: str, right: Any = 0) -> bool:
@@ -116,15 +134,21 @@ class Search:
             return plain
         return self.accepts(must("", setting, left, op, right))
 
-    def constants(self, setting: Setting, names: Sequence[Symbol], wanted: Sequence[Relation]) -> dict[Symbol, Expr] | None:
+    def constants(
+        self, setting: Setting, names: Sequence[Symbol], wanted: Sequence[Relation]
+    ) -> dict[Symbol, Expr] | None:
         def find() -> dict[Symbol, Expr] | None:
-            return pointwise.find_constants(setting, names, wanted, self.budget.share(0.3, SECONDS_FOR_CONSTANTS))
+            return pointwise.find_constants(
+                setting, names, wanted, self.budget.share(0.3, SECONDS_FOR_CONSTANTS)
+            )
 
         return self.remember(("constants", setting, tuple(wanted)), find)
 
     def accepts(self, premises: list[Premise]) -> bool:
         return all(
-            self.discharge(p.goal, SECONDS_FOR_A_PROBE) if isinstance(p.goal, Obligation) else self.settle(p.goal)
+            self.discharge(p.goal, SECONDS_FOR_A_PROBE)
+            if isinstance(p.goal, Obligation)
+            else self.settle(p.goal)
             for p in premises
         )
 
@@ -134,7 +158,16 @@ class Search:
         key = key_of(goal)
         if key not in self.outcomes:
             self.outcomes[key] = None  # A goal cannot be its own premise.
-            self.outcomes[key] = self._first_success(goal)
+            outer = self.budget
+            if isinstance(goal, Dominated) and not self.estimating:
+                # One estimate must leave time for other theorems.
+                self.budget, self.estimating = outer.share(0.7 if self.thorough else 0.35), True
+            try:
+                self.outcomes[key] = self._first_success(goal)
+            finally:
+                self.postponed |= self.budget.spent
+                self.estimating &= self.budget is outer
+                self.budget = outer
         return self.outcomes[key]
 
     def _first_success(self, goal: Goal) -> Evidence | None:
@@ -145,7 +178,8 @@ class Search:
                 if evidence := self.apply(goal, proposal):
                     return evidence
         except REFUSALS as _e:
-            if __import__("os").environ.get("THDEBUG"): __import__("traceback").print_exc(limit=-3)
+            if __import__("os").environ.get("THDEBUG"):
+                __import__("traceback").print_exc(limit=-3)
             pass
         return None
 
@@ -198,6 +232,12 @@ class Search:
         outline = self.settle(goal)
         nodes = outline.walk() if outline else ()
         return list(dict.fromkeys(node.data["relation"] for node in nodes if node.rule == ASSUMED))
+
+
+def _zeros(goal: Obligation) -> list[Condition]:
+    """An identity in abstract functions often holds because each of them vanishes there."""
+    calls = goal.relation.gap.atoms(Call) if goal.relation.sense == "==" else ()
+    return [Condition(Relation(call, "==")) for call in sorted(calls, key=str) if not call.has(Past)]
 
 
 def key_of(goal: Goal) -> Hashable:

@@ -40,7 +40,10 @@ def _as_fraction(expression: Expr) -> tuple[Any, Any, list[Expr]]:
                         top, bottom = top * upper, bottom * lower
                     else:
                         common = bottom.gcd(lower)
-                        top, bottom = top * (lower / common) + upper * (bottom / common), bottom * (lower / common)
+                        top, bottom = (
+                            top * (lower / common) + upper * (bottom / common),
+                            bottom * (lower / common),
+                        )
             common = top.gcd(bottom)
             known[node] = top / common, bottom / common
         return known[node]
@@ -51,7 +54,10 @@ def _as_fraction(expression: Expr) -> tuple[Any, Any, list[Expr]]:
 def _as_expression(polynomial: Any, atoms: list[Expr]) -> Expr:
     return sp.Add(
         *(
-            sp.Mul(sp.Rational(int(c.p), int(c.q)), *(atom ** int(n) for atom, n in zip(atoms, powers, strict=False) if n))
+            sp.Mul(
+                sp.Rational(int(c.p), int(c.q)),
+                *(atom ** int(n) for atom, n in zip(atoms, powers, strict=False) if n),
+            )
             for powers, c in polynomial.terms()
         )
     )

@@ -51,13 +51,17 @@ def _faces(search: Search, problem: Problem) -> tuple[list[Condition], list[Cond
 
     def met(faces: Sequence[Condition]) -> list[Condition]:
         options = [(face, _relaxed(face)) for face in faces if degree_of(model, face) is not None]
-        kept = (next((f for f in pair if search.accepts(history_within(problem, [f]))), None) for pair in options)
+        kept = (
+            next((f for f in pair if search.accepts(history_within(problem, [f]))), None) for pair in options
+        )
         return [face for face in kept if face is not None]
 
     own = [part for face in model.domain for part in _without_bars(face)]
     further = [part for face in setting.given if not is_constant(model, face) for part in _without_bars(face)]
     for state, path in problem.start.items():
-        if not any(face.relation.has(state) for face in own) and (side := sign(search, setting, path.xreplace({t: 0}))):
+        if not any(face.relation.has(state) for face in own) and (
+            side := sign(search, setting, path.xreplace({t: 0}))
+        ):
             further.append(Condition(Relation(side * state, ">")))
     return met(own), met(further)
 
@@ -69,7 +73,9 @@ def _without_bars(face: Condition) -> list[Condition]:
     bar = bars.pop()
     if not bar.args[0].free_symbols or not face.relation.gap.coeff(bar).is_negative:
         return [face]
-    return [Condition(face.relation.map(lambda e, s=side: e.xreplace({bar: s * bar.args[0]}))) for side in (1, -1)]  # type: ignore[misc]
+    return [
+        Condition(face.relation.map(lambda e, s=side: e.xreplace({bar: s * bar.args[0]}))) for side in (1, -1)
+    ]  # type: ignore[misc]
 
 
 def _pruned(search: Search, setting: Setting, faces: Sequence[Condition]) -> Region:
@@ -81,8 +87,12 @@ def _pruned(search: Search, setting: Setting, faces: Sequence[Condition]) -> Reg
         for face in kept:
             gap = face.relation.gap
             on_face = closed.assuming(Relation(gap, "=="))
-            inward = search.holds(on_face, generator(model, gap), "==" if face.relation.sense == "==" else ">=")
-            if is_constant(model, gap) or (inward and all(search.holds(on_face, g, "==") for g in noises(model, gap))):
+            inward = search.holds(
+                on_face, generator(model, gap), "==" if face.relation.sense == "==" else ">="
+            )
+            if is_constant(model, gap) or (
+                inward and all(search.holds(on_face, g, "==") for g in noises(model, gap))
+            ):
                 staying.append(face)
         if staying == kept:
             return tuple(kept)
@@ -104,7 +114,9 @@ def invariant_region(search: Search, problem: Problem) -> Region | None:
         yield tuple(face for face in own if face.relation.gap in problem.setting.model.states)
         yield ()
 
-    return next((region for region in regions() if search.settle(Confined(within(problem.setting, region)))), None)
+    return next(
+        (region for region in regions() if search.settle(Confined(within(problem.setting, region)))), None
+    )
 
 
 def _blocks(setting: Setting, states: Sequence[Symbol]) -> list[tuple[Symbol, ...]]:
@@ -128,7 +140,11 @@ def lasting(search: Search, goal: Lasting) -> Iterator[Evidence]:
         functions = [*growth_functions(search, setting, block)]
         if hint is not None and set(block) == set(free) <= states_in(model, hint):
             functions.append(hint.xreplace({node: 0 for node in hint.atoms(sp.log) if not node.has(Past)}))
-        variants = [{}, *([{"steps": True}] if model.delayed else []), *([{"log": True}] if model.noises else [])]
+        variants = [
+            {},
+            *([{"steps": True}] if model.delayed else []),
+            *([{"log": True}] if model.noises else []),
+        ]
         for variant in variants:
             for function in functions:
                 yield step("khasminskii", V=function, states=block, **variant)
@@ -139,14 +155,17 @@ def lasting(search: Search, goal: Lasting) -> Iterator[Evidence]:
 def moderate(search: Search, goal: Moderate) -> Iterator[Evidence]:
     setting, model = goal.setting, goal.setting.model
     yield step("bounded_above")
-    read = in_order(model, states_in(model, goal.subject))
+    subject = simplified(model, goal.subject)
+    read = in_order(model, states_in(model, subject))
     if not read:
         return
     degree = max((term.degree for term in terms_of(model, goal.subject)), default=1)
-    own = [side * goal.subject for side in [sign(search, setting, goal.subject)] if side == 1]
-    singular = [n.base for n in goal.subject.atoms(sp.Pow) if n.exp.is_negative] + [n.args[0] for n in goal.subject.atoms(sp.log)]
+    own = [subject] if is_pointwise(subject) and sign(search, setting, subject) == 1 else []
+    singular = [n.base for n in subject.atoms(sp.Pow) if n.exp.is_negative] + [
+        n.args[0] for n in subject.atoms(sp.log)
+    ]
     poles = sp.Add(*(1 / state for state in read if any(base.has(state) for base in singular)))
-    polynomial = goal.subject.is_polynomial(*model.states)
+    polynomial = subject.is_polynomial(*model.states)
     blocks = dict.fromkeys([read, reach(model, read), model.states])
     for function in () if polynomial else own:
         yield step("linear_growth", V=function)
@@ -159,7 +178,12 @@ def moderate(search: Search, goal: Moderate) -> Iterator[Evidence]:
     if goal.uniform and degree > 1:
         for block in blocks:
             linear = heights(search, setting, block)
-            yield step("linear_growth", V=sp.Add(*linear) ** degree if linear else sp.Add(*(x**2 for x in block)) ** ((degree + 1) // 2))
+            yield step(
+                "linear_growth",
+                V=sp.Add(*linear) ** degree
+                if linear
+                else sp.Add(*(x**2 for x in block)) ** ((degree + 1) // 2),
+            )
     for function in (*own, *([search.hints.lyapunov] if search.hints.lyapunov is not None else [])):
         yield step("linear_growth", V=function)
 
@@ -169,7 +193,9 @@ def absorbing(search: Search, setting: Setting) -> list[tuple[Expr, Expr]]:
 
     def find() -> list[tuple[Expr, Expr]]:
         model, found = setting.model, []
-        left = [x for x in model.states if not bounds_on(search, setting, [x]) and sign(search, setting, x) == 1]
+        left = [
+            x for x in model.states if not bounds_on(search, setting, [x]) and sign(search, setting, x) == 1
+        ]
         signed = list(left)
         while left:
             function = _quiet_total(search, setting, signed, left.pop(0))
@@ -183,7 +209,10 @@ def absorbing(search: Search, setting: Setting) -> list[tuple[Expr, Expr]]:
 
 def _quiet_total(search: Search, setting: Setting, states: Sequence[Symbol], first: Symbol) -> Expr | None:
     model = setting.model
-    if all(sp.Add(*(model.diffusion[model.states.index(x)][k] for x in states)) == 0 for k in range(len(model.noises))):
+    if all(
+        sp.Add(*(model.diffusion[model.states.index(x)][k] for x in states)) == 0
+        for k in range(len(model.noises))
+    ):
         if relaxation(search, setting, sp.Add(*states)):
             return sp.Add(*states)
     program = Program([*(sp.S.One for _ in states), sp.S.Zero])
@@ -203,8 +232,14 @@ def natural_rates(search: Search, setting: Setting, function: Expr) -> list[Expr
     model = setting.model
     drift = {term.atoms: term.coefficient for term in terms_of(model, generator(model, function))}
     terms = sorted(terms_of(model, function), key=lambda term: -term.degree)
-    rates = list(dict.fromkeys(factored(-drift[x.atoms] / x.coefficient) for x in terms if x.atoms in drift and x.atoms))
-    return rates[:4] + ([sp.Min(*rates)] if 1 < len(rates) <= 4 and not all(k.is_number for k in rates) else [])
+    rates = list(
+        dict.fromkeys(
+            factored(-drift[x.atoms] / x.coefficient) for x in terms if x.atoms in drift and x.atoms
+        )
+    )
+    return rates[:4] + (
+        [sp.Min(*rates)] if 1 < len(rates) <= 4 and not all(k.is_number for k in rates) else []
+    )
 
 
 def relaxation(search: Search, setting: Setting, function: Expr) -> tuple[Expr, Expr] | None:

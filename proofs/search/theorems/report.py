@@ -52,7 +52,11 @@ def _premises(search: Search, goal: Goal, seen: set[object]) -> Iterator[tuple[s
 
 def _formulas(goal: Goal, step: Evidence) -> Iterator[tuple[str, Expr]]:
     data = step.data
-    if step.rule == "halanay" and isinstance(goal, Decay) and (function := functional_of(goal, dict(data))) is not None:
+    if (
+        step.rule == "halanay"
+        and isinstance(goal, Decay)
+        and (function := functional_of(goal, dict(data))) is not None
+    ):
         yield "V", function
     yield from (("V", data["V"]),) if data.get("V", 0) != 0 else ()
     yield from ((label, data[key]) for key, label in (("rate", "k"), ("source", "a")) if key in data)
@@ -72,23 +76,40 @@ def finding(search: Search, goal: Holds, evidence: Evidence | None, hints: Hints
         names = (label if count == 1 else f"{label} ({count})" for count in range(1, len(formulas) + 2))
         formulas[next(name for name in names if name not in formulas)] = formula
     rules = [node.rule for node in evidence.walk()] if evidence else [step.rule for _, step in steps]
-    named = [rule for rule in THEOREMS if rule in rules] or [rule for rule in INVARIANCE if rule in rules] or rules[:1]
+    named = (
+        [rule for rule in THEOREMS if rule in rules]
+        or [rule for rule in INVARIANCE if rule in rules]
+        or rules[:1]
+    )
     method = "; ".join(RULES[rule].title for rule in named[:2])
     premises = tuple(worst.items())
     if evidence is None:
         missing = next((label for label, status in premises if status != "proved"), "")
-        note = f"no theorem applied; the first one tried lacks: {missing}" if missing else "no theorem applied"
+        note = (
+            f"no theorem applied; the first one tried lacks: {missing}" if missing else "no theorem applied"
+        )
         return Finding(None, method, (note,), formulas=formulas, premises=premises)
     return Finding(evidence, method, formulas=formulas, premises=premises, hints=_used(evidence, hints))
 
 
 def _used(evidence: Evidence, hints: Hints) -> tuple[str, ...]:
     nodes, used = list(evidence.walk()), []
-    values = {name: value for node in nodes if node.rule == "chosen_for_theorem" for name, value in node.data["values"]}
+    values = {
+        name: value
+        for node in nodes
+        if node.rule == "chosen_for_theorem"
+        for name, value in node.data["values"]
+    }
     if hints.lyapunov is not None:
         hint = hints.lyapunov.xreplace(values)
         functions = [node.data["V"] for node in nodes if isinstance(node.data.get("V"), sp.Expr)]
-        used += ["lyapunov"] if any(V == hint or V.has(hint) and not hint.is_Symbol for V in functions) else []
-    used += ["values"] if values and all(hints.values.get(name) == value for name, value in values.items()) else []
+        used += (
+            ["lyapunov"] if any(hint == V or V.has(hint) and not hint.is_Symbol for V in functions) else []
+        )
+    used += (
+        ["values"]
+        if values and all(hints.values.get(name) == value for name, value in values.items())
+        else []
+    )
     used += ["lemmas"] if hints.lemmas and any(node.rule == "lemma" for node in nodes) else []
     return tuple(used)

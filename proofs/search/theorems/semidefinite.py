@@ -26,14 +26,23 @@ def semidefinite_form(search: Search, setting: Setting, block: Sequence[Symbol])
     and delayed deviations. Each term of higher degree must cancel, or have the right sign."""
     model, chart = setting.model, centred(search.centre)
     rows = [(model.drift[i], *model.diffusion[i]) for i, state in enumerate(model.states) if state in block]
-    if any(not term.coefficient.is_number for row in rows for entry in row for term in terms_of(model, entry, chart)):
+    if any(
+        not term.coefficient.is_number
+        for row in rows
+        for entry in row
+        for term in terms_of(model, entry, chart)
+    ):
         return None
     z = [state - search.centre[state] for state in block]
     pasts = {node for row in rows for entry in row for node in entry.atoms(Past) if node.state in block}
-    times = sorted({node.args[0] for node in pasts if not any(x.name[0] == "#" for x in node.free_symbols)}, key=str)
+    times = sorted(
+        {node.args[0] for node in pasts if not any(x.name[0] == "#" for x in node.free_symbols)}, key=str
+    )
     pairs, time = list(combinations_with_replacement(range(len(z)), 2)), sp.Dummy("u", real=True)
     present = [z[i] * z[j] * (1 if i == j else 2) for i, j in pairs]
-    parts = present + [Int(at_time(m, model.states, time), time, start, t) for start in times for m in present]
+    parts = present + [
+        Int(at_time(m, model.states, time), time, start, t) for start in times for m in present
+    ]
     if len(parts) > MOST_UNKNOWNS:
         return None
     atoms = [*z, *(at_time(entry, model.states, start) for start in times for entry in z)]
@@ -53,10 +62,16 @@ def semidefinite_form(search: Search, setting: Setting, block: Sequence[Symbol])
         for index, (i, j) in enumerate(pairs):
             blocks[-1][i, j, offset + index] = blocks[-1][j, i, offset + index] = 1
     weights = _feasible(blocks, equal, at_most)
-    return None if weights is None else sp.Add(*(w * part for w, part in zip(_rounded(weights, equal), parts, strict=True)))
+    return (
+        None
+        if weights is None
+        else sp.Add(*(w * part for w, part in zip(_rounded(weights, equal), parts, strict=True)))
+    )
 
 
-def _feasible(blocks: list[np.ndarray], equal: list[np.ndarray], at_most: list[np.ndarray]) -> np.ndarray | None:
+def _feasible(
+    blocks: list[np.ndarray], equal: list[np.ndarray], at_most: list[np.ndarray]
+) -> np.ndarray | None:
     """Least weights for which each block is at least the identity."""
     import clarabel
     from scipy import sparse
@@ -72,7 +87,9 @@ def _feasible(blocks: list[np.ndarray], equal: list[np.ndarray], at_most: list[n
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     cost, table = sum(np.trace(block) for block in blocks[1:]), sparse.csc_matrix(np.array(rows))
-    found = clarabel.DefaultSolver(sparse.csc_matrix((count, count)), cost, table, np.array(right), cones, settings).solve()
+    found = clarabel.DefaultSolver(
+        sparse.csc_matrix((count, count)), cost, table, np.array(right), cones, settings
+    ).solve()
     return np.array(found.x) if "Solved" in str(found.status) else None
 
 

@@ -68,7 +68,9 @@ def terms_of(model: Model, expression: Expr, chart: Chart = ()) -> tuple[Term, .
         return node
 
     def restored(atom: Expr) -> Expr:
-        pasts = {n: at_time(back[n.state], model.states, n.args[0]) for n in atom.atoms(Past) if n.state in back}
+        pasts = {
+            n: at_time(back[n.state], model.states, n.args[0]) for n in atom.atoms(Past) if n.state in back
+        }
         return atom.xreplace(back | pasts)
 
     expanded = _merged(normal_form(expression, model))
@@ -123,8 +125,15 @@ def is_affine(model: Model, expression: Expr) -> bool:
 
 def chart_of(model: Model, *expressions: Expr) -> Chart:
     """The coordinates in which the expressions are written: the affine bases of their powers."""
-    bases = [node.base for e in expressions for node in sp.preorder_traversal(e) if node.is_Pow and node.base.is_Add]
-    bases += [node.args[0] for e in expressions for node in sp.preorder_traversal(e) if isinstance(node, sp.Abs)]
+    bases = [
+        node.base
+        for e in expressions
+        for node in sp.preorder_traversal(e)
+        if node.is_Pow and node.base.is_Add
+    ]
+    bases += [
+        node.args[0] for e in expressions for node in sp.preorder_traversal(e) if isinstance(node, sp.Abs)
+    ]
     chart: dict[Symbol, Expr] = {}
     affine = dict.fromkeys(base for base in bases if is_affine(model, base))
     for base in sorted(affine, key=lambda base: len(states_in(model, base))):
@@ -147,7 +156,9 @@ def reach(model: Model, states: Iterable[Symbol]) -> tuple[Symbol, ...]:
     found, before = set(states), None
     while found != before:
         before = set(found)
-        rows = [(model.drift[i], model.diffusion[i]) for i, state in enumerate(model.states) if state in before]
+        rows = [
+            (model.drift[i], model.diffusion[i]) for i, state in enumerate(model.states) if state in before
+        ]
         found |= states_in(model, rows)
     return in_order(model, found)
 
@@ -170,7 +181,9 @@ def over_the_lag(model: Model, term: Expr, quantity: Expr, state: Symbol) -> Exp
     factors: Sequence[Expr] = sp.Mul.make_args(term)
     weights = sp.Mul(*(factor for factor in factors if not factor.has(Past, *model.states)))
     for factor in factors:
-        times = sorted({node.args[0] for node in factor.atoms(Past) if node.state == state}, key=sp.default_sort_key)
+        times = sorted(
+            {node.args[0] for node in factor.atoms(Past) if node.state == state}, key=sp.default_sort_key
+        )
         inner = factor.base if factor.is_Pow else factor
         if times and isinstance(inner, Int):
             return weights * over_the_lag(model, inner, quantity, state)

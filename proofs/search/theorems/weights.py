@@ -61,8 +61,13 @@ def cancelling(search: Search, setting: Setting, program: Program) -> Iterator[l
     value = typical(search, setting)[0]
     mixed = [row for row in program.at_most if min(map(value, row[:-1])) < 0 < max(map(value, row[:-1]))]
     # Two positive terms cannot cancel, and do least harm when they are equal.
-    pairs = [row for row in program.at_most if sum(value(x) > 0 for x in row[:-1]) == sum(x != 0 for x in row) == 2]
-    evened = [[-x if i == min(j for j, y in enumerate(row) if y != 0) else x for i, x in enumerate(row)] for row in pairs]
+    pairs = [
+        row for row in program.at_most if sum(value(x) > 0 for x in row[:-1]) == sum(x != 0 for x in row) == 2
+    ]
+    evened = [
+        [-x if i == min(j for j, y in enumerate(row) if y != 0) else x for i, x in enumerate(row)]
+        for row in pairs
+    ]
     if mixed or pairs:
         others = [row for row in program.at_most if row not in pairs]
         yield from solutions(search, setting, Program(program.cost, others, program.equal + mixed + evened))
@@ -74,17 +79,25 @@ def _vertex(program: Program, value: Callable[[Expr], float]) -> list[Expr] | No
 
     rows = [*program.equal, *program.at_most]
     count, split = len(program.cost) - 1, len(program.equal)
-    table = np.array([[value(entry) for entry in row] for row in rows], dtype=float).reshape(len(rows), count + 1)
+    table = np.array([[value(entry) for entry in row] for row in rows], dtype=float).reshape(
+        len(rows), count + 1
+    )
     cost = np.array([value(entry) for entry in program.cost[:-1]])
     if not (count and np.isfinite(table).all() and np.isfinite(cost).all()):
         return None
     table /= np.maximum(np.abs(table).max(axis=1, keepdims=True, initial=0), 1e-300)
     left, right = table[:, :-1], -table[:, -1]
-    found = linprog(cost, left[split:], right[split:], left[:split], right[:split], (None, None), method="highs-ds")
+    found = linprog(
+        cost, left[split:], right[split:], left[:split], right[:split], (None, None), method="highs-ds"
+    )
     if found.status != 0:
         return None
     unit = [[sp.Integer(int(i == j)) for j in range(count + 1)] for i in range(count)]
-    tight = [(row, line) for row, line, gap in zip(rows, left, left @ found.x - right, strict=True) if abs(gap) < 1e-9]
+    tight = [
+        (row, line)
+        for row, line, gap in zip(rows, left, left @ found.x - right, strict=True)
+        if abs(gap) < 1e-9
+    ]
     tight += [(row, line) for row, line, x in zip(unit, np.eye(count), found.x, strict=True) if abs(x) < 1e-9]
     basis: list[tuple[Row, np.ndarray]] = []
     for row, line in tight:
@@ -110,4 +123,7 @@ def solve_exactly(matrix: sp.Matrix, right: sp.Matrix, cleared: bool = False) ->
         return None
     solution = square.lu_solve(column)
     back = {name: node for node, name in names.items()}
-    return [factored(entry).xreplace(back) for entry in (solution * determinant if cleared else solution).to_Matrix()]
+    return [
+        factored(entry).xreplace(back)
+        for entry in (solution * determinant if cleared else solution).to_Matrix()
+    ]
