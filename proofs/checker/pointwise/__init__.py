@@ -12,7 +12,7 @@ RULES: tuple[Rule, ...] = (
     Rule("instance", "an instance of a more general relation", Obligation, choice.instance),
     Rule("no_choice", "points that no choice of constants serves", Fails, choice.no_choice),
     Rule("defined_and_true", "definedness, then truth", Obligation, logic.defined_and_true),
-    Rule("more_guards", "a stronger obligation", Obligation, logic.more_guards),
+    Rule("more_guards", "a stronger obligation", (Obligation, WhereDefined), logic.more_guards),
     Rule("inspection", "assumed, or evident from signs", WhereDefined, logic.inspection),
     Rule("guard_alternative", "a sufficient condition for definedness", Defined, logic.guard_alternative),
     Rule("guard_on_range", "definedness throughout a range", Defined, logic.guard_on_range),

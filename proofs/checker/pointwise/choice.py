@@ -96,7 +96,8 @@ def instance(goal: Obligation, data: Data) -> list[Premise]:
     """A relation that holds for all constants with some properties holds for values that have them.
 
     `picks` are made in order, and each may use the earlier constants. `relation` and `guards` are
-    the goal's, before the values were put in.
+    the goal's, before the values were put in. A value may vary: the general relation covers every
+    constant at every point.
     """
     general, picks = Obligation(goal.setting, data["relation"], tuple(data["guards"])), data["picks"]
     closed(general.relation)
@@ -105,9 +106,9 @@ def instance(goal: Obligation, data: Data) -> list[Premise]:
     setting, premises = goal.setting, []
     for k, (constant, value, properties) in enumerate(picks):
         context, later = context_of(setting), [pick[0] for pick in picks[k:]]
-        _constant(context, constant, value)
-        closed(*properties)
+        closed(constant, value, *properties)
         require(constant.is_Symbol and constant.name not in context.names, "the constant is not new")
+        require(constant not in (pick[0] for pick in picks[:k]), "a constant is picked twice")
         require(not value.has(*later) and constant not in later[1:], "a value holds a later constant")
         require(symbols_in(*properties).isdisjoint(later[1:]), "a property holds a later constant")
         met = [with_values(Obligation(setting, relation), {constant: value}) for relation in properties]

@@ -250,7 +250,10 @@ def additivity(_: Context, integral: Int, cut: Expr) -> Implications:
 
 def partial_mass(_: Context, integral: Int) -> Implications:
     require(isinstance(integral.body, Density) and integral.body.args == (integral.variable,), "not a mass")
-    yield _if(R(integral, "<=", 1), *(() if infinite(integral.upper) else (R(integral.lower, "<=", integral.upper),)))
+    yield _if(
+        R(integral, "<=", 1),
+        *(() if infinite(integral.upper) else (R(integral.lower, "<=", integral.upper),)),
+    )
 
 
 def laplace(_: Context, rate: Expr, power: Expr, start: Expr) -> Implications:

@@ -32,8 +32,9 @@ def defined_and_true(goal: Obligation, _: Data) -> list[Premise]:
     return [*premises, Premise("the relation", WhereDefined(goal.setting, relation))]
 
 
-def more_guards(goal: Obligation, data: Data) -> list[Premise]:
-    return [Premise("with further guards", replace(goal, guards=(*goal.guards, *data["guards"])))]
+def more_guards(goal: Obligation | WhereDefined, data: Data) -> list[Premise]:
+    own = goal.guards if isinstance(goal, Obligation) else ()
+    return [Premise("with further guards", Obligation(goal.setting, goal.relation, (*own, *data["guards"])))]
 
 
 def given(context: Context, relation: Relation) -> bool:

@@ -21,9 +21,9 @@ from itocheck.symbolic.errors import Unsupported
 from itocheck.symbolic.nodes import Call, Density, Expr, Past, is_bound_name, t
 from itocheck.symbolic.relations import Relation
 
-# How many kinds of facts to gather: BOUNDED adds constant bounds on integrals, RICH tangents and
+# How many kinds of facts to gather: BARE takes the hypotheses alone, BOUNDED adds constant bounds on integrals, RICH tangents and
 # shapes, and SHARP takes the tangents to second order.
-BASIC, BOUNDED, RICH, SHARP = range(4)
+BARE, BASIC, BOUNDED, RICH, SHARP = range(5)
 ROUNDS = 3
 MOST_PAIRED = 6
 _OWN_LAWS = {
@@ -78,7 +78,7 @@ def side_facts(
         facts |= dict.fromkeys(usable(search, goal, hypotheses_for(context, [goal.relation, *facts])))
         relations = [goal.relation, *facts]
         gaps = with_radicands(canonical(relation.gap) for relation in relations)
-        if search.depth == 0 or turn == ROUNDS or all(a.is_Symbol for gap in gaps for a in atoms_of(gap)):
+        if search.depth == 0 or level == BARE or turn == ROUNDS or all(a.is_Symbol for gap in gaps for a in atoms_of(gap)):
             break
         atoms = [atom for atom in Fractions(gaps).atoms if not atom.is_Symbol]
         if not (new := [atom for atom in atoms if atom not in seen]):

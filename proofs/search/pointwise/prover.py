@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -17,16 +17,34 @@ from itocheck.proofs.evidence import Evidence, Goal
 from itocheck.proofs.goals import Entailment, Impossible, Obligation
 from itocheck.proofs.search import algebra
 from itocheck.proofs.search.pointwise.definedness import converges, defined
-from itocheck.proofs.search.pointwise.facts import BASIC, BOUNDED, RICH, SHARP, hypotheses_for, side_facts
+from itocheck.proofs.search.pointwise.derivatives import by_derivative, by_subdivision
+from itocheck.proofs.search.pointwise.facts import (
+    BARE,
+    BASIC,
+    BOUNDED,
+    RICH,
+    SHARP,
+    hypotheses_for,
+    side_facts,
+)
+from itocheck.proofs.search.pointwise.lifting import by_lifting
 from itocheck.proofs.search.pointwise.search import BRIEF, DEAD_ENDS, MOST_REMEMBERED, Search, forget
 from itocheck.proofs.search.pointwise.steps import cite, from_facts
-from itocheck.proofs.search.pointwise.structure import by_factors, is_decided_by_factors
+from itocheck.proofs.search.pointwise.structure import (
+    by_abbreviation,
+    by_factors,
+    by_free_parameter,
+    by_signed_integrals,
+    is_decided_by_factors,
+)
 from itocheck.proofs.search.pointwise.tactics import (
-    FIRST,
-    LATER,
-    Tactic,
+    by_branches,
+    by_degenerate,
     by_each_branch,
+    by_equalities,
+    by_order,
     by_refinement,
+    by_sides,
     looks_false,
 )
 from itocheck.proofs.search.pointwise.volterra import by_volterra
@@ -34,6 +52,21 @@ from itocheck.symbolic.nodes import Int
 from itocheck.symbolic.relations import Condition
 
 SMALL = 12  # terms of a goal for which a first try is cheaper than sampling
+
+Tactic = Callable[[WhereDefined, Search], Evidence | None]
+BY_FORM: tuple[Tactic, ...] = (by_each_branch, by_signed_integrals, by_abbreviation, by_volterra)
+BY_CHANGE: tuple[Tactic, ...] = (
+    by_lifting,
+    by_factors,
+    by_equalities,
+    by_branches,
+    by_order,
+    by_degenerate,
+    by_sides,
+    by_free_parameter,
+    by_derivative,
+    by_subdivision,
+)
 
 
 def settle(goal: Goal, search: Search) -> Evidence | None:
@@ -109,7 +142,10 @@ def _true(goal: WhereDefined, search: Search) -> Evidence | None:
         return found
     if looks_false(goal, search):
         return None
-    return _first(goal, search, (*FIRST, basic, bounded, _with(RICH), *LATER, _with(SHARP), by_refinement))
+    # Side facts cannot split a log under an integral, nor turn inequalities into an identity.
+    hidden = any(node.has(sp.log) for node in gap.atoms(Int))
+    first = (_with(BARE), by_lifting, by_equalities) if relation.op == "==" else (by_free_parameter, by_lifting) if hidden else ()
+    return _first(goal, search, (*BY_FORM, *first, basic, bounded, _with(RICH), *BY_CHANGE, _with(SHARP), by_refinement))
 
 
 def _by_plain_factors(goal: WhereDefined, search: Search) -> Evidence | None:

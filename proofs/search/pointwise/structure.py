@@ -3,16 +3,30 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import islice
 
 import sympy as sp
 
 from itocheck.proofs.checker.algebra.polynomials import ALLOWED
+from itocheck.proofs.checker.pointwise.choice import with_values
 from itocheck.proofs.checker.pointwise.context import context_of
-from itocheck.proofs.checker.pointwise.fractions import factors_of
+from itocheck.proofs.checker.pointwise.fractions import (
+    Fractions,
+    atoms_of,
+    expanded,
+    factored,
+    factors_of,
+    order_of,
+)
 from itocheck.proofs.checker.pointwise.goals import WhereDefined
+from itocheck.proofs.checker.pointwise.reduction import varies
 from itocheck.proofs.evidence import Evidence
+from itocheck.proofs.goals import Obligation
+from itocheck.proofs.search.pointwise.equalities import solutions
+from itocheck.proofs.search.pointwise.facts import is_sign_of_symbol
 from itocheck.proofs.search.pointwise.search import Search
 from itocheck.proofs.search.pointwise.steps import from_facts, summed
+from itocheck.symbolic.derivative import free_in
 from itocheck.symbolic.nodes import Expr, Int, Past
 from itocheck.symbolic.relations import Relation
 
@@ -111,3 +125,54 @@ def by_signed_integrals(goal: WhereDefined, search: Search) -> Evidence | None:
     ):
         summed(search, context, relation, [(sp.S.One, fact) for fact in (rest, *signed)])
     return search.known(goal)
+
+
+def by_free_parameter(goal: WhereDefined, search: Search) -> Evidence | None:
+    """If g + p^k h >= 0 for all p > 0, such as a noise intensity, then g >= 0 and h >= 0."""
+    context, relation = context_of(goal.setting), goal.relation
+    gap = search.canonical(context)(relation.gap)
+    field = Fractions([gap])
+    numerator, denominator = field.read(gap)
+    tied = [*(atom for atom in field.atoms if not atom.is_Symbol), *(r.gap for r in context.known if not is_sign_of_symbol(r))]
+    bound = frozenset().union(*map(free_in, tied))
+    for index, name in enumerate(field.atoms) if relation.sense in (">", ">=") else ():
+        powers = {monomial[index] for monomial in numerator.monoms()}
+        if name.is_Symbol and name not in bound and not varies(context, name) and not denominator.degrees()[index]:
+            if len(powers) == 2 and 0 in powers and -1 not in context.signs(weight := name ** int(max(powers))):
+                first = Relation(relation.gap.xreplace({name: sp.S.Zero}), relation.sense)
+                second = Relation(factored((gap - gap.xreplace({name: sp.S.Zero})) / weight), ">=")
+                if search.shows(context, second) and search.shows(context, first):
+                    summed(search, context, relation, [(sp.S.One, first), (weight, second)])
+                return search.known(goal)
+    return None
+
+
+def _renamed(expression: Expr, old: Expr, new: Expr) -> Expr:
+    moved = expression.xreplace({old: new})
+    inside = (atom for atom in atoms_of(moved) if isinstance(atom, sp.log | sp.Pow))
+    return factored(moved.xreplace({atom: atom.func(*map(expanded, atom.args)) for atom in inside}))
+
+
+def by_abbreviation(goal: WhereDefined, search: Search) -> Evidence | None:
+    """Name a sum under a log or a power, such as a total population, if its terms occur in no other way."""
+    context, relation = context_of(goal.setting), goal.relation
+    gap, name = search.canonical(context)(relation.gap), context.fresh(relation)
+    for atom in sorted((a for a in atoms_of(gap) if isinstance(a, sp.log | sp.Pow)), key=order_of):
+        total = atom.args[0]
+        members = [x for x in context.model.states if x in free_in(total)]
+        value = next((v for x, v, rate in solutions(total - name) if x in members and rate.is_Rational), None)
+        if len(members) < 2 or value is None:
+            continue
+        member = next(x for x in members if x not in free_in(value))
+        general = Relation(_renamed(gap, member, value), relation.sense)
+        if general.has(*members):
+            continue
+        known = (Relation(_renamed(r.gap, member, value), r.sense) for r in context.known if r.has(member))
+        signs = (sign for op in (">", ">=") if search.side.shows(context, Relation(total, op)) for sign in [Relation(name, op)])
+        properties = (*(r for r in known if not r.has(*members)), *islice(signs, 1))
+        special = with_values(Obligation(goal.setting, general), {name: total})
+        if search.apply(special, "instance", picks=((name, total, properties),), relation=general, guards=()):
+            search.derives(context, special.relation, "more_guards", guards=special.guards)
+            summed(search, context, relation, [(sp.S.One, special.relation)])
+        return search.known(goal)
+    return None

@@ -2,28 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import sympy as sp
 
+from itocheck.proofs.checker.pointwise.calculus import smooth_in
 from itocheck.proofs.checker.pointwise.context import Context, context_of
 from itocheck.proofs.checker.pointwise.fractions import atoms_of, order_of
 from itocheck.proofs.checker.pointwise.goals import WhereDefined
-from itocheck.proofs.checker.witness import holds_at
+from itocheck.proofs.checker.witness import admissible, holds_at
 from itocheck.proofs.evidence import Evidence
 from itocheck.proofs.goals import Obligation
 from itocheck.proofs.search import algebra, witness
-from itocheck.proofs.search.pointwise.derivatives import by_derivative, by_subdivision
 from itocheck.proofs.search.pointwise.equalities import solved
 from itocheck.proofs.search.pointwise.facts import BASIC, RICH, hypotheses_for, nodes_in, side_facts
-from itocheck.proofs.search.pointwise.lifting import by_lifting
 from itocheck.proofs.search.pointwise.search import DEAD_ENDS, Search
 from itocheck.proofs.search.pointwise.steps import from_facts, reduced, usable
-from itocheck.proofs.search.pointwise.structure import by_factors, by_signed_integrals
 from itocheck.proofs.search.pointwise.tangents import cuts
-from itocheck.proofs.search.pointwise.volterra import by_volterra
-from itocheck.symbolic.expansion import slope
+from itocheck.symbolic.derivative import derivative
 from itocheck.symbolic.nodes import Call, Expr, Int, symbol
 from itocheck.symbolic.relations import Relation
 
@@ -38,9 +35,12 @@ def looks_false(goal: WhereDefined, search: Search) -> bool:
     def test() -> bool:
         try:
             point = witness.violates(Obligation(goal.setting, goal.relation), search.budget.share(0.3, 1.0))
+            if point is None:
+                return False
+            admissible(goal.setting, point)
+            return holds_at(goal.relation.negated(), point, goal.setting.model)
         except DEAD_ENDS:
             return False
-        return point is not None and holds_at(goal.relation.negated(), point, goal.setting.model)
 
     return search.once(goal, test)
 
@@ -73,7 +73,8 @@ def by_each_branch(goal: WhereDefined, search: Search) -> Evidence | None:
     """A gap that grows with a minimum, or falls with a maximum, is least on one of its branches."""
     context, name = context_of(goal.setting), symbol("%m")
     for node in nodes_in([goal.relation], sp.Max, sp.Min, sp.Abs)[:MOST_BRANCHES]:
-        rate = slope(goal.relation.gap.xreplace({node: name}), name)
+        general = goal.relation.gap.xreplace({node: name})
+        rate = derivative(general, name).xreplace({name: node}) if smooth_in(general, name) else None
         if rate and context.signs(rate) <= {0, 1 if isinstance(node, sp.Min) else -1}:
             return search.apply(goal, "each_branch", node=node)
     return None
@@ -158,16 +159,3 @@ def by_refinement(goal: WhereDefined, search: Search) -> Evidence | None:
     return None
 
 
-Tactic = Callable[[WhereDefined, Search], Evidence | None]
-FIRST: tuple[Tactic, ...] = (by_each_branch, by_signed_integrals, by_volterra)
-LATER: tuple[Tactic, ...] = (
-    by_lifting,
-    by_factors,
-    by_equalities,
-    by_branches,
-    by_degenerate,
-    by_sides,
-    by_derivative,
-    by_order,
-    by_subdivision,
-)

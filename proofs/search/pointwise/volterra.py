@@ -39,7 +39,9 @@ def by_volterra(goal: WhereDefined, search: Search) -> Evidence | None:
     reciprocals = (node for node in gap.atoms(sp.Pow) if node.exp.is_negative and node.base.is_Symbol)
     if not any(varies(context, node) for node in (*reciprocals, *gap.atoms(sp.log))):
         return None
-    for point in islice(equilibria(context, gap), MOST_POINTS):
+    for number, point in enumerate(islice(equilibria(context, gap), MOST_POINTS)):
+        if number and 1 in point.values():
+            break
         fixed = {name for value in point.values() for name in free_in(value)} | set(point)
         pairs = solved(search, context, fixed.__contains__)
         if found := _around(search, goal, {x: rewritten(value, pairs) for x, value in point.items()}, pairs):
@@ -115,12 +117,16 @@ def _around(search: Search, goal: WhereDefined, point: Point, pairs: Pairs) -> E
         left = _terms(context, canonical(relation.gap - sp.Add(*(w * (u - 1 - sp.log(u)) for w, u in terms))))
         rest = Relation(sp.Add(*(coefficient * moving for moving, coefficient in left.items())), ">=")
         inner = replace(search, tactics=min(2, search.tactics - 1))
-        if _by_parts(inner, context, rest, left, point) and _assemble(inner, context, context, relation, rest, terms, 0):
+        if _by_parts(inner, context, rest, left, point) and _assemble(
+            inner, context, context, relation, rest, terms, 0
+        ):
             return search.apply(goal, "equals_for_equals", pairs=pairs) if pairs else search.known(goal)
     return None
 
 
-def _by_parts(search: Search, context: Context, rest: Relation, terms: dict[Expr, Expr], point: Point) -> bool:
+def _by_parts(
+    search: Search, context: Context, rest: Relation, terms: dict[Expr, Expr], point: Point
+) -> bool:
     """Prove what is left. Terms without a state in common are separate problems, each tight at the point."""
     groups: list[tuple[frozenset[Expr], Expr]] = []
     for moving, coefficient in terms.items():
@@ -168,7 +174,9 @@ def _assemble(
         tight += 1
     if tight == len(terms):
         strict = replace(rest, op=">")
-        return search.settle(WhereDefined(context.setting, strict)) is not None and total(context, (one, strict))
+        return search.settle(WhereDefined(context.setting, strict)) is not None and total(
+            context, (one, strict)
+        )
     weight, u = terms[tight]
     split = Relation(u, "==", one)
     equal, apart = (context_of(context.setting.assuming(case)) for case in (split, split.negated()))
