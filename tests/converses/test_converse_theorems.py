@@ -61,10 +61,36 @@ PAIRS = [
     Pair("not_equilibrium", "dx = -x*dt + K*dW", "", "equilibrium[P]", "1/1000", "0"),
     Pair("not_equilibrium", "dx = (K - x)*dt", "", "as_exponentially_stable[P]", "1/1000", "0"),
     # The form is definite for |K| < 2.
-    Pair("not_definite", "dx = -x*dt;dy = -y*dt", "", "positive_definite[x^2 + K*x*y + y^2, P]", "2", "1.99", PLANE),
-    Pair("not_definite", "dx = -x*dt;dy = -y*dt", "x > 0;y > K*x", "positive_definite[y, P]", "0", "0.01", PLANE),
-    Pair("resting_solution", "dx = x*(y - 1)*dt;dy = y*(x - 1)*dt", "0 < x < K;0 < y < K", "limit[x] <= 0", "1.1", "1", PLANE),
-    Pair("exit_through_face", "dx = (K - x*y)*dt;dy = x*dt", POSITIVE, "invariant[domain]", "-0.01", "0", PLANE),
+    Pair(
+        "not_definite",
+        "dx = -x*dt;dy = -y*dt",
+        "",
+        "positive_definite[x^2 + K*x*y + y^2, P]",
+        "2",
+        "1.99",
+        PLANE,
+    ),
+    Pair(
+        "not_definite",
+        "dx = -x*dt;dy = -y*dt",
+        "x > 0;y > K*x",
+        "positive_definite[y, P]",
+        "0",
+        "0.01",
+        PLANE,
+    ),
+    Pair(
+        "resting_solution",
+        "dx = x*(y - 1)*dt;dy = y*(x - 1)*dt",
+        "0 < x < K;0 < y < K",
+        "limit[x] <= 0",
+        "1.1",
+        "1",
+        PLANE,
+    ),
+    Pair(
+        "exit_through_face", "dx = (K - x*y)*dt;dy = x*dt", POSITIVE, "invariant[domain]", "-0.01", "0", PLANE
+    ),
     Pair("exit_through_face", "dx = dt + x(t - K)*dW", "x > 0", "invariant[domain]", "0.01", "0"),
     # E[x] = x(0) exp(-t) + 1 - exp(-t).
     Pair("false_at_start", "dx = (1 - x)*dt + dW", "", "E[x] <= initial[x]*exp(-t) + K", "-0.01", "1"),
@@ -87,19 +113,53 @@ PAIRS = [
     Pair("failing_part", LOGISTIC, "x > 0", "average[x] == K", "0.501", "1/2"),
     # The stationary law is exponential with rate 2, so E[1/(1 + x)] = 2 e^2 E1(2) = 0.72266.
     Pair("stationary_average", LOGISTIC, "x > 0", "average[1/(1 + x)] <= K", "0.71", "0.723"),
-    Pair("envelope", LOGISTIC, "x > 0", "E[x] <= c*exp(-t) + K", "0.4", "1", more='choose = { c = "c > 0" }\n' + FROM_ONE),
+    Pair(
+        "envelope",
+        LOGISTIC,
+        "x > 0",
+        "E[x] <= c*exp(-t) + K",
+        "0.4",
+        "1",
+        more='choose = { c = "c > 0" }\n' + FROM_ONE,
+    ),
     # The variance tends to 1/2.
     Pair("mean_at_time", "dx = -x*dt + dW", "", "E[x^2] <= initial[x^2]*exp(-2*t) + K", "0.499", "1/2"),
     Pair("mean_in_long_run", "dx = -x*dt + dW", "", "average[E[x^2]] < K", "1/2", "0.501"),
-    Pair("mean_in_long_run", "dx = y*dt;dy = (-y - x)*dt + dW", "", "average[y^2] <= K", "0.49", "1/2", PLANE),
+    Pair(
+        "mean_in_long_run", "dx = y*dt;dy = (-y - x)*dt + dW", "", "average[y^2] <= K", "0.49", "1/2", PLANE
+    ),
     Pair("mean_in_long_run", GBM, "x > 0", "exponent[E[x^2]] <= 2", "-0.99", "-1"),
     # Second moments decay if and only if K^2 < 2*1*2.
     Pair("second_moment_spectrum", OSCILLATOR, "", "ms_exponentially_stable[P]", "2", "1.99", PLANE),
     # The radius is constant at K = 1, where the rotation's Itô term meets the damping.
-    Pair("chetaev_function", "dx = -x/2*dt - K*y*dW;dy = -y/2*dt + K*x*dW", "", "as_exponentially_stable[P]", "1", "0.99", PLANE),
-    Pair("chetaev_function", "dx = (y + K*x*(x^2 + y^2))*dt;dy = (-x + K*y*(x^2 + y^2))*dt", "", "stable[P]", "1", "0", PLANE),
+    Pair(
+        "chetaev_function",
+        "dx = -x/2*dt - K*y*dW;dy = -y/2*dt + K*x*dW",
+        "",
+        "as_exponentially_stable[P]",
+        "1",
+        "0.99",
+        PLANE,
+    ),
+    Pair(
+        "chetaev_function",
+        "dx = (y + K*x*(x^2 + y^2))*dt;dy = (-x + K*y*(x^2 + y^2))*dt",
+        "",
+        "stable[P]",
+        "1",
+        "0",
+        PLANE,
+    ),
     # The exponent is K - 1/2.
-    Pair("unstable_linearisation", "dx = (K*x - y)*dt + x*dW;dy = (x + K*y - y^3)*dt + y*dW", "", "stable[P]", "0.51", "0.49", PLANE),
+    Pair(
+        "unstable_linearisation",
+        "dx = (K*x - y)*dt + x*dW;dy = (x + K*y - y^3)*dt + y*dW",
+        "",
+        "stable[P]",
+        "0.51",
+        "0.49",
+        PLANE,
+    ),
     # The invasion rate is K - 3/2.
     Pair("invasion", SIR, POSITIVE, "stable[P]", "1.51", "1.49", "x = 1, y = 0"),
     Pair("not_attracting", SIR, POSITIVE, "as_exponentially_stable[P]", "1.51", "1.49", "x = 1, y = 0"),
@@ -113,19 +173,50 @@ PAIRS = [
     # The resolvent is exp(-2 t), whose square has the integral 1/4.
     Pair("noise_gain", "dx = -2*x*dt + K*x(t - 1)*dW", "", "ms_exponentially_stable[P]", "2.05", "1.99"),
     # Without the delayed term the second moment grows at the rate K^2 - 4; with it, it decays for K = 1.
-    Pair("proportional_growth", "dx = (-2*x + x(t - 1)/(1 + x(t - 1)))*dt + K*x*dW", "x > 0", "ms_exponentially_stable[P]", "2", "1"),
+    Pair(
+        "proportional_growth",
+        "dx = (-2*x + x(t - 1)/(1 + x(t - 1)))*dt + K*x*dW",
+        "x > 0",
+        "ms_exponentially_stable[P]",
+        "2",
+        "1",
+    ),
     # L[x^2 + y^2] = 1 - 2 x^2 - 2 y^2 + 2 x y^3/(1 + y^2), so the average lies between 1/3 and 1.
-    Pair("noise_floor", "dx = (-x - y/(1 + y^2))*dt + dW;dy = (x - y)*dt", "", "average[x^2 + y^2] <= K", "0.05", "1", PLANE),
-    # y dies out, and then x has the average 1.
-    Pair("opposite_bound", "dx = (1 - x - x*y)*dt + x*dW;dy = (x*y - 2*y)*dt", POSITIVE, "average[x] >= K", "1.1", "1", PLANE),
+    Pair(
+        "noise_floor",
+        "dx = (-x - y/(1 + y^2))*dt + dW;dy = (x - y)*dt",
+        "",
+        "average[x^2 + y^2] <= K",
+        "0.05",
+        "1",
+        PLANE,
+    ),
+    # y dies out if K < 2, and persists if K > 5/2.
+    Pair(
+        "opposite_bound",
+        "dx = (1 - x - K*x*y)*dt - x*y*dW;dy = (K*x*y - 2*y)*dt + x*y*dW",
+        POSITIVE + ";x + y < 1",
+        "average[y] > 0",
+        "1.9",
+        "3",
+        PLANE,
+    ),
     # y dies out near (0, 0) if K > 0.
-    Pair("other_attractor", "dx = (-x + y^2)*dt;dy = y*(x*(1 - y) - K)*dt + y*x*dW", POSITIVE, "limit[x + y] >= 0.001", "1", "-1", PLANE),
+    Pair(
+        "other_attractor",
+        "dx = (-x + y^2)*dt;dy = y*(x*(1 - y) - K)*dt + y*x*dW",
+        POSITIVE,
+        "limit[x + y] >= 0.001",
+        "1",
+        "-1",
+        PLANE,
+    ),
     Pair("property_holds", GBM, "x > 0", "not stable[P]", "1", "2"),
 ]
 
 
 def replays(goal, evidence):
-    """Whether the evidence's converse rules, with their data as they are, lead to premises that can be proved."""
+    """Whether the evidence's converse rules, with their data unchanged, leave premises that can be proved."""
     try:
         premises = premises_of(goal, evidence)
     except Rejected:

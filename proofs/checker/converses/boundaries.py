@@ -11,6 +11,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import sympy as sp
 
@@ -22,6 +23,15 @@ from itocheck.symbolic.nodes import Expr, Symbol, symbol
 from itocheck.symbolic.relations import Relation
 
 U = symbol("%u")
+
+
+@lru_cache(maxsize=1024)
+def _terms(function: Expr) -> list[list[tuple[Expr, int]]]:
+    """The terms (c, n) of the numerator and of the denominator, lowest first."""
+    polynomials = [part.as_poly(U) for part in function.as_numer_denom()]
+    rational = all(p is not None and not any(c.has(U) for c in p.coeffs()) for p in polynomials)
+    require(rational, "a coefficient is not a rational function")
+    return [[(c, n) for (n,), c in reversed(polynomial.terms())] for polynomial in polynomials]
 
 
 @dataclass(frozen=True)
@@ -46,13 +56,7 @@ class Cases:
     def leading(self, function: Expr) -> tuple[Expr, float]:
         """(c, n) for which a rational function of U is c U^n (1 + o(1)). For zero, n is infinite."""
         terms = []
-        for part in function.as_numer_denom():
-            polynomial = part.as_poly(U)
-            require(polynomial is not None, "a coefficient is not a rational function")
-            require(
-                not any(c.has(U) for c in polynomial.coeffs()), "a coefficient is not a rational function"
-            )
-            lowest_first = ((c, n) for (n,), c in reversed(polynomial.terms()))
+        for lowest_first in _terms(function):
             terms.append(
                 next((term for term in lowest_first if self.test("the leading order", term[0], "!=")), None)
             )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import sympy as sp
 
@@ -154,6 +155,11 @@ def is_affine(expression: Expr, variables: Sequence[Symbol]) -> bool:
 
 def degree_of(expression: Expr, variables: Sequence[Symbol]) -> float:
     """The total degree of a polynomial with constant coefficients, and infinity for anything else."""
+    return _degree(expression, tuple(variables))
+
+
+@lru_cache(maxsize=4096)
+def _degree(expression: Expr, variables: tuple[Symbol, ...]) -> float:
     if expression.has(t, Past) or any(node.has(*variables) for node in expression.atoms(Named, Int)):
         return float("inf")
     polynomial = expression.as_poly(*variables)

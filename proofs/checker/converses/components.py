@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import sympy as sp
 
@@ -40,7 +41,8 @@ class Subsystem:
         return sp.Add(*terms)
 
 
-def subsystem(model: Model, forms: Sequence[Expr]) -> Subsystem:
+@lru_cache(maxsize=64)
+def subsystem(model: Model, forms: tuple[Expr, ...]) -> Subsystem:
     """The forms are independent linear combinations of the states, with rational coefficients."""
     require(len(forms) > 0 and all(is_affine(form, model.states) for form in forms), "a form is not linear")
     matrix = sp.Matrix([[form.diff(state) for state in model.states] for form in forms])

@@ -82,7 +82,7 @@ def diffusion_of(problem: Problem, data: Data) -> Diffusion:
     """The `component` between `lower` and `upper`, from `start`. The `probe` selects among cases."""
     model, setting = problem.setting.model, hypotheses(problem)
     component = function_from(problem, data["component"])
-    system = subsystem(model, [component])
+    system = subsystem(model, (component,))
     (y,), (drift,), ((variance,),) = system.variables, system.drift, system.covariance
     lower, upper = data["lower"], data["upper"]
     _, premises = constants(problem, [end for end, far in ((lower, -sp.oo), (upper, sp.oo)) if end != far])

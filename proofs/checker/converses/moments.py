@@ -46,7 +46,7 @@ BITS = 256
 
 
 def closed_subsystem(model: Model, forms: Sequence[Expr]) -> Subsystem:
-    system = subsystem(model, forms)
+    system = subsystem(model, tuple(forms))
     require(all(degree_of(entry, system.variables) <= 1 for entry in system.drift), "the drift is not affine")
     entries = (entry for row in system.covariance for entry in row)
     require(all(degree_of(entry, system.variables) <= 2 for entry in entries), "the noise grows too fast")

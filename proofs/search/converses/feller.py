@@ -34,7 +34,7 @@ from itocheck.symbolic.relations import Relation
 
 @lru_cache(maxsize=64)
 def components(model: Model) -> list[tuple[Subsystem, list[Expr]]]:
-    """The states, and their total, that obey a rational equation of their own, each with its singular points."""
+    """The states, or their total, that obey a rational equation of their own, with its singular points."""
     found = []
     for k, form in enumerate([*model.states, sp.Add(*model.states)][: 2 * len(model.states) - 1]):
         if k < len(model.states):
@@ -42,7 +42,7 @@ def components(model: Model) -> list[tuple[Subsystem, list[Expr]]]:
             if any(entry.has(Past, *(set(model.states) - {form})) for entry in entries):
                 continue
         with suppress(*REFUSALS):
-            system = subsystem(model, [form])
+            system = subsystem(model, (form,))
             (y,), (drift,), ((variance,),) = system.variables, system.drift, system.covariance
             if (
                 drift.is_rational_function(y)

@@ -73,7 +73,7 @@ def evaluate(expression: Expr, values: Values) -> Any:
 
 
 def satisfied(relation: Relation, values: Values, slack: float = 0.0) -> Any:
-    """With a positive slack, sides that agree to that relative error count as true; with a negative one, as false."""
+    """Sides that agree within the slack, relatively, count as true if it is positive, else as false."""
     left, right = evaluate(relation.left, values), evaluate(relation.right, values)
     gap = right - left if relation.op in ("<", "<=") else left - right
     margin = slack * np.nan_to_num(np.abs(left) + np.abs(right) + 1e-3, posinf=0)

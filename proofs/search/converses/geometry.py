@@ -87,7 +87,7 @@ def earlier_states(states: Sequence[Symbol]) -> tuple[Symbol, ...]:
 
 
 def cloud_of(case: Case) -> Cloud:
-    """Starts of many sizes, with the inner point first, each with another as its past. Half lie near a face."""
+    """Starts of many sizes, the inner point first, each with another as its past. Half lie near a face."""
     return dict(_cloud(case.problem.setting, inner_point(case), tuple(case.floats.items())))
 
 

@@ -112,7 +112,7 @@ def _memory(case: Case, centre: Point) -> Expr:
 
 
 def noise_floor(case: Case) -> Iterator[Plan]:
-    """For a squared distance to a point at which a noise does not vanish: a multiple of that state's square."""
+    """For a squared distance to a point where a state has noise: a multiple of that state's square."""
     model, bound, states = case.model, upper_bound_of(case.problem), case.model.states
     if case.probe or bound.kind != "average" or degree_of(bound.subject, states) != 2:
         return

@@ -11,7 +11,6 @@ import numpy as np
 import sympy as sp
 
 from itocheck.proofs.checker.converses.claims import ATTRACTING, Point, at_rest, property_of, squared_distance
-from itocheck.proofs.checker.converses.components import Subsystem
 from itocheck.proofs.checker.converses.growth import variance_of
 from itocheck.proofs.checker.converses.instability import linear_part
 from itocheck.proofs.checker.converses.linearisation import Block, block_of
@@ -72,10 +71,7 @@ def unstable_linearisation(case: Case) -> Iterator[Plan]:
     point = property_of(case.problem, "stable", ATTRACTING).point
     for block in linear_blocks(case.model, point):
         with suppress(*REFUSALS):
-            if not _may_grow(case, block):
-                continue
-            system = linear_part(case.problem, block)[0]
-            for found, hinted in _growing_forms(case, block, system):
+            for found, hinted in _growing_forms(case, block):
                 shift = {
                     state: state - point[row] for state, row in zip(block.states, block.rows, strict=True)
                 }
@@ -87,36 +83,16 @@ def unstable_linearisation(case: Case) -> Iterator[Plan]:
                     yield Plan("unstable_linearisation", {**data, **found}, formulas, ("chetaev",) * hinted)
 
 
-def _may_grow(case: Case, block: Block) -> bool:
-    """False if differences of the coefficients, in floats, show that second moments decay near the point."""
-    if any(tap.delayed for tap in block.own):
-        return False
-    size = len(block.rows)
-    values = case.floats | {tap.name: case.number(tap.rest) for tap in block.taps}
-    step = 1e-6 * (max(abs(values[state]) for state in block.states) or 1e-2)
-    values |= {state: values[state] + step * np.eye(size)[k] for k, state in enumerate(block.states)}
-
-    def jacobian(entries: Sequence[Expr]) -> Array:
-        return np.array([evaluate(entry, values) + np.zeros(size) for entry in entries]) / step
-
-    drift, noises = jacobian(block.drift), [jacobian(column) for column in zip(*block.diffusion, strict=True)]
-    if not np.all(np.isfinite([drift, *noises])):
-        return True
-    operator = (
-        np.kron(drift, np.eye(size)) + np.kron(np.eye(size), drift) + sum(np.kron(b, b) for b in noises)
-    )
-    return bool(np.linalg.eigvals(operator).real.max() > 0)
-
-
-def _growing_forms(case: Case, block: Block, system: Subsystem) -> Iterator[tuple[Data, bool]]:
-    states, size = system.variables, len(system.variables)
-    plain = {"twist": sp.S.Zero, "power": 0}
+def _growing_forms(case: Case, block: Block) -> Iterator[tuple[Data, bool]]:
+    states, size, sphere = block.states, len(block.rows), _Sphere(case, block)
+    if any(tap.delayed for tap in block.own) or not sphere.second_moments_grow():
+        return
     if size == 1:
+        system = linear_part(case.problem, block)[0]
         rate = sp.expand((2 * system.drift[0] * states[0] - system.covariance[0][0]) / states[0] ** 2)
         if case.number(rate) > 0:
-            yield {"form": states[0] ** 2, "rate": rate, **plain}, False
+            yield {"form": states[0] ** 2, "rate": rate, "twist": sp.S.Zero, "power": 0}, False
         return
-    sphere = _Sphere(case, system)
 
     offered = {
         name: sp.hessian(h, states).applyfunc(lambda e: at_rest(case.model, e, block.point))
@@ -136,16 +112,31 @@ def _growing_forms(case: Case, block: Block, system: Subsystem) -> Iterator[tupl
 
 
 class _Sphere:
-    """A linear system in floats, at directions all around its origin."""
+    """A block's linearisation, by differences in floats, at directions all around the point."""
 
-    def __init__(self, case: Case, system: Subsystem) -> None:
-        self.states, size = system.variables, len(system.variables)
-        self.drift = case.array(sp.Matrix(system.drift).jacobian(self.states))
-        hessians = [
-            [case.array(sp.hessian(a, self.states)) / 2 if a != 0 else np.zeros((size, size)) for a in row]
-            for row in system.covariance
-        ]
-        self.noise = np.array(hessians)
+    def __init__(self, case: Case, block: Block) -> None:
+        self.states, size = block.states, len(block.rows)
+        values = case.floats | {tap.name: case.number(tap.rest) for tap in block.taps}
+        step, unit = 1e-7 * (max(abs(values[state]) for state in self.states) or 1e-2), np.eye(size)
+        # Column (k, l) is the point moved by half a step along each of the axes k and l.
+        moves = step * (unit[:, :, None] + unit[:, None, :]) / 2
+        values |= {state: values[state] + move for state, move in zip(self.states, moves, strict=True)}
+
+        def scaled(entry: Expr) -> Array:
+            return (evaluate(entry, values) + 0 * unit) / step
+
+        self.drift = np.array([np.diag(scaled(entry)) for entry in block.drift])
+        noises = np.array([[scaled(entry) for entry in (*row, sp.S.Zero)] for row in block.diffusion])
+        covariance = np.einsum("iwkl,jwkl->ijkl", noises, noises)
+        on_axes = np.einsum("ijkk->ijk", covariance)
+        self.noise = 2 * covariance - (on_axes[..., :, None] + on_axes[..., None, :]) / 2
+
+    def second_moments_grow(self) -> bool:
+        unit = np.eye(len(self.states))
+        operator = (
+            np.kron(self.drift, unit) + np.kron(unit, self.drift) + self.noise.reshape(unit.size, unit.size)
+        )
+        return bool(np.linalg.eigvals(operator).real.max() > 0)
 
     def natural_forms(self) -> list[Array]:
         """The squared length, and the same in the coordinates of the drift's eigenvectors."""
@@ -157,7 +148,7 @@ class _Sphere:
         return forms
 
     def fitted(self, form: Array, power: int) -> tuple[Expr, Expr] | None:
-        """A twist that makes the growth as even as can be over all directions, and a rate below its least value."""
+        """A twist that evens out the growth over all directions, and a rate below its least value."""
         size = len(self.states)
         unit = np.random.default_rng(0).standard_normal((DIRECTIONS * (size - 1) ** 2, size))
         z = (unit / np.linalg.norm(unit, axis=1, keepdims=True)) @ np.linalg.inv(np.linalg.cholesky(form))
@@ -194,7 +185,11 @@ class _Sphere:
                 )
             )
         least = growth.min()
-        return (twist, rational(least / 4, 1)) if least > 1e-9 + 1e-3 * np.abs(growth).max() else None
+        return (
+            (twist, rational(least / 4, 1))
+            if least > 1e-5 * np.abs(self.drift).max() + 1e-3 * np.abs(growth).max()
+            else None
+        )
 
 
 def _offered(case: Case) -> dict[str, Expr]:
@@ -232,7 +227,7 @@ def _noise_size(case: Case, block: Block) -> float:
 
 
 def chetaev_function(case: Case) -> Iterator[Plan]:
-    """The hints and the squared distance, where samples near the point show the growth that the theorem needs."""
+    """The hints and the natural energies, where samples near the point show the growth that is needed."""
     model, claim = case.model, property_of(case.problem, "stable", ATTRACTING)
     offers: list[tuple[Expr, tuple[str, ...]]] = [(h, (name,)) for name, h in _offered(case).items()]
     if not model.delayed and len(claim.point) <= 3:

@@ -30,7 +30,7 @@ NEARNESS = (0.02, 0.0005, 0.1)
 def instances(
     problem: Problem, hints: Hints, budget: Budget, thorough: bool
 ) -> Iterator[tuple[Assignment, bool]]:
-    """Candidates, each with whether it comes from the hint. The checker decides whether they are admissible."""
+    """Candidates, each with whether it comes from the hint. The checker decides if they are admissible."""
     setting, model = problem.setting, problem.setting.model
     offered = hints.witness
     if offered and _is_complete(model, offered):
@@ -130,7 +130,7 @@ def _on_parameters(setting: Setting) -> list[Relation]:
 def _near_edges(
     setting: Setting, first: Assignment, relations: Sequence[Relation], seed: int
 ) -> Iterator[Assignment]:
-    """Admissible parameters. Most are pushed against one or two of the hypotheses that tie several together."""
+    """Admissible parameters. Most are pushed against one or two hypotheses that tie several together."""
     names, start = setting.model.parameters, _floats(first)
     cloud, random = wander(start, names, relations, POOL, seed), np.random.default_rng(seed)
     given = {condition.relation for condition in setting.given}
@@ -166,7 +166,7 @@ def _near_edges(
 def _onto(
     edge: Relation, values: dict[Symbol, Expr], relations: Sequence[Relation], random: np.random.Generator
 ) -> dict[Symbol, Expr]:
-    """The values with one changed so that the edge holds exactly, if that can be done. Rational ones come first."""
+    """The values with one changed, to a rational if possible, so that the edge holds exactly."""
     names = [name for name in values if name in edge.free_symbols]
     fallback = values
     for name in (names[k] for k in random.permutation(len(names))):

@@ -17,6 +17,7 @@ from itocheck.proofs.search.converses.floats import evaluate, rational
 from itocheck.proofs.search.converses.geometry import admits, equilibria, inner_point, settled
 from itocheck.proofs.search.converses.invasion import invasion_rate
 from itocheck.proofs.search.converses.plans import REFUSALS, Case, Plan, named_point
+from itocheck.proofs.search.converses.points import may_rest
 from itocheck.proofs.statements import LongRun, Moments
 
 
@@ -48,10 +49,18 @@ def not_attracting(case: Case) -> Iterator[Plan]:
 
 
 def failing_component(case: Case) -> Iterator[Plan]:
-    """Each component with an equation of its own and, for convergence, each state."""
+    """Each component with an equation of its own and, for convergence, each state that differs from the
+    point at another equilibrium."""
     claim = property_of(case.problem, ATTRACTING, "as_exponentially_stable", "ms_exponentially_stable")
     forms = [system.forms[0] for system, _ in components(case.model)]
-    for form in dict.fromkeys([*forms, *(case.model.states if claim.name == ATTRACTING else ())]):
+    if claim.name == ATTRACTING and (case.thorough or may_rest(case)):
+        states, inside = case.model.states, inner_point(case)
+        for other in (settled(point, states, inside) for point in equilibria(case.model)):
+            if admits(case, other, slack=1e-12 * case.thorough):
+                forms += [
+                    x for x, a, b in zip(states, other, claim.point, strict=True) if case.number(a - b)
+                ][:1]
+    for form in dict.fromkeys(forms):
         yield Plan("failing_component", {"component": form})
 
 

@@ -115,7 +115,7 @@ def _low_points(case: Case, function: Expr, centre: Point, inside: Point) -> Ite
 
 def resting_solution(case: Case) -> Iterator[Plan]:
     model, bound, inside = case.model, bound_of(case.problem), inner_point(case)
-    for open_point in equilibria(model, tuple(case.problem.start.items())) if _may_rest(case) else ():
+    for open_point in equilibria(model, tuple(case.problem.start.items())) if may_rest(case) else ():
         point = settled(open_point, model.states, inside)
         value = case.number(at_rest(model, bound.subject, point))
         level = value if bound.kind != "exponent" else 0.0 if value else -np.inf
@@ -123,12 +123,12 @@ def resting_solution(case: Case) -> Iterator[Plan]:
             yield Plan("resting_solution", {"start": point}, named_point(model, "at rest", point))
 
 
-def _may_rest(case: Case) -> bool:
+def may_rest(case: Case) -> bool:
     """A constant scenario, and no noise that is a plain product of states that the domain keeps positive."""
     positive = {r.gap for r in start_conditions(case.problem.setting) if r.sense == ">"}
     entries = (entry for row in case.model.diffusion for entry in row if entry != 0)
     restless = any(all(f in positive or f.is_number for f in sp.Mul.make_args(entry)) for entry in entries)
-    return not restless and not any(path.has(t) for path in case.problem.start.values())
+    return not restless and not any(path.has(t) for path in case.history(case.model.states).values())
 
 
 def exit_through_face(case: Case) -> Iterator[Plan]:

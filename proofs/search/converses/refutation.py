@@ -32,7 +32,7 @@ from itocheck.symbolic.substitute import constant_part, substitute
 # A budget above this many seconds buys a thorough search.
 QUICK_SECONDS = 3.0
 # Instances to try, for a model of one state. Larger models get fewer.
-QUICK_INSTANCES, THOROUGH_INSTANCES = 12, 80
+QUICK_INSTANCES, THOROUGH_INSTANCES = 10, 80
 OPPOSED_INSTANCES = 4
 # Instances that differ from earlier ones only in parameters that play no part.
 MOST_REPEATS = 6

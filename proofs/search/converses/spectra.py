@@ -79,7 +79,7 @@ def unstable_root(case: Case) -> Iterator[Plan]:
 
 
 def _linear_blocks(case: Case) -> Iterator[tuple[Block, Data, Expr, bool]]:
-    """Linear blocks, each with data for a rule, the rate to beat, and whether second moments are in question."""
+    """Linear blocks, each with a rule's data, the rate to beat, and whether second moments are claimed."""
     model, statement = case.model, case.problem.statement
     if isinstance(statement, Property):
         for block in _closed_blocks(case, statement.point):
