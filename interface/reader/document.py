@@ -202,7 +202,7 @@ def read_audit(
     document = Document(name, text)
     root = Entry(dict(data), (), document)
     version = root["format"].value
-    if version is not None and (type(version) is not int or version != FORMAT):
+    if version is not None and str(version) != str(FORMAT):
         remedy = (
             "Upgrade itocheck." if type(version) is int and version > FORMAT else f"Write format = {FORMAT}."
         )

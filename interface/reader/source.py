@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import codecs
+import contextlib
+import logging
 import re
 import tomllib
 import unicodedata
@@ -16,6 +18,8 @@ from itocheck.symbolic.errors import InputError, Place
 from itocheck.symbolic.tokens import LATEX_FIX
 from itocheck.symbolic.vocabulary import closest
 
+LOG = logging.getLogger("itocheck")
+OTHER_PAGES = ["cp1251", "cp1253", "cp932", "gbk", "cp949", "cp950", "cp1255", "cp1256", "cp1252"]
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -66,28 +70,51 @@ def decode(data: bytes, name: str) -> str:
     encodings = [encoding for mark, encoding in MARKS if data.startswith(mark)][:1]
     if not encodings and data.count(0) > len(data) / 4:
         encodings = ["utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"]
-    for encoding in encodings or ["utf-8", *_code_pages(data)]:
-        try:
-            text = data.decode(encoding)
-        except UnicodeError:
-            continue
-        if "\0" not in text.rstrip("\0") and not text.startswith(("%PDF", "{\\rtf", "PK\x03")):
-            return text
-    raise InputError("this is not a plain text file", "Save the audit as plain text, in UTF-8.", Place(name))
-
-
-def _code_pages(data: bytes) -> list[str]:
-    """Greek letters in formulas stand alone or start a name. Western accents sit inside words."""
-    alone = re.findall(rb"(?<![A-Za-z])[\xc1-\xd6\xd8\xd9\xe1-\xf6\xf8\xf9](?![a-z])", data)
-    inside = re.findall(
-        rb"(?<=[A-Za-z])[\xc0-\xd6\xd8-\xf6\xf8-\xff]|[\xc0-\xd6\xd8-\xf6\xf8-\xff](?=[a-z])", data
+    if data.startswith((b"%PDF", b"{\\rtf", b"PK\x03")) or (not encodings and 0 in data.rstrip(b"\0")):
+        raise InputError(
+            "this is not a plain text file", "Save the audit as plain text, in UTF-8.", Place(name)
+        )
+    try:
+        return data.decode(encodings[0] if encodings else "utf-8")
+    except UnicodeDecodeError as error:
+        # Text that is UTF-8 elsewhere has a damaged byte, not another code page.
+        damaged = encodings or len(re.findall(rb"[\xc2-\xcf\xe2][\x80-\xbf]", data)) > len(_strays(data))
+        place = Place(name, data.count(b"\n", 0, error.start) + 1)
+    if damaged or (page := _code_page(data)) is None:
+        raise InputError("a byte here is no text", "Retype this line, and save the file in UTF-8.", place)
+    LOG.warning(
+        "%s is not UTF-8, and is read as %s. If letters come out wrong, save it in UTF-8.", name, page
     )
-    return ["cp1253", "cp1252", "latin-1"] if len(alone) > len(inside) else ["cp1252", "latin-1"]
+    return data.decode(page)
+
+
+def _strays(data: bytes) -> list[str]:
+    return re.findall("[\udc80-\udcff]", data.decode("utf-8", "surrogateescape"))
+
+
+def _code_page(data: bytes) -> str | None:
+    """Greek letters in formulas stand alone or start a name, and Western accents sit inside words.
+    Whole words of other letters take a detector."""
+    letter = rb"[\xc0-\xd6\xd8-\xf6\xf8-\xff]"
+    alone = re.findall(rb"(?<![A-Za-z])" + letter + rb"(?![a-z])", data)
+    inside = re.findall(rb"(?<=[A-Za-z])" + letter + rb"|" + letter + rb"(?=[a-z])", data)
+    pages = ["cp1253", "cp1252"] if len(alone) > len(inside) else ["cp1252", "cp1250"]
+    if len(b"".join(words := re.findall(rb"(?:[\x81-\xff][\x40-\x7e]?){4,}", data))) > 2 * len(inside):
+        from charset_normalizer import from_bytes
+
+        pages = [guess.encoding for guess in from_bytes(b" ".join(words), cp_isolation=OTHER_PAGES)] + pages
+    for page in pages:
+        with contextlib.suppress(UnicodeError):
+            data.decode(page)
+            return page
+    return None
 
 
 def clean(text: str) -> str:
     """Plain line ends and, outside strings, plain spaces. Lines and columns stay where they were."""
     text = re.sub(r"\r*\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a\0"))
+    # A file pasted from a chat or a README may keep its fence.
+    text = re.sub(r"\A(\s*)```\w*[ \t]*(\n.*\n)```\s*\Z", r"\1\2", text, flags=re.DOTALL)
 
     def plain(part: str) -> str:
         if part.isascii():

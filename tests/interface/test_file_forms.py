@@ -30,6 +30,7 @@ SCOPE = loads(CLEAN).scope()
     [
         CLEAN.encode("utf-8-sig"),
         CLEAN.encode("utf-16"),
+        f"```toml\n{CLEAN}```\n".encode(),
         codecs.BOM_UTF16_BE + CLEAN.encode("utf-16-be"),
         CLEAN.encode("utf-16-le"),
         CLEAN.replace("\n", "\r\n").encode(),
@@ -126,3 +127,18 @@ def test_any_damaged_file_is_read_or_refused(at, length, insert):
         assert loads(CLEAN[:at] + insert + CLEAN[at + length :], "a.toml").name == "a.toml"
     except InputError as error:
         assert error.place.file == "a.toml" and error.remedy
+
+
+@pytest.mark.parametrize(
+    ("title", "page"), [("Устойчивость решения", "cp1251"), ("確率微分方程式の表と安定性", "cp932")]
+)
+def test_other_code_pages_are_read_with_a_warning(tmp_path, caplog, title, page):
+    (tmp_path / "a.toml").write_bytes(f'title = "{title}"\n[model]\nparameters = ["a"]'.encode(page))
+    assert load(tmp_path / "a.toml").title == title
+    assert page in caplog.text
+
+
+def test_a_damaged_byte_is_no_reason_to_guess_a_code_page(tmp_path):
+    (tmp_path / "a.toml").write_bytes(CLEAN.encode().replace(b"[model]", b"[model] # \xeb"))
+    with pytest.raises(InputError, match="a.toml:2: a byte here"):
+        load(tmp_path / "a.toml")
