@@ -1,6 +1,6 @@
 """How often simulation alone contradicts a true claim, and how often it catches one that is false by 10%.
 
-usage: python benchmarks/calibration.py [--true 1000] [--false 120] [--jobs N] [--seed N]
+usage: python benchmarks/calibration.py [--true 1000] [--false 200] [--jobs N] [--seed N]
 
 No prover runs. Each claim is a closed form at random parameter values, and four in five of the true
 ones are exact ties. The values enter as hypotheses, so the claims of a family share one kernel.
@@ -130,12 +130,9 @@ def trial(task: tuple[int, bool, int]) -> tuple[str, bool, str, float, str]:
     random, family = np.random.default_rng([seed, number, true]), FAMILIES[number % len(FAMILIES)]
     op = str(random.choice(["<=", ">=", "=="]))
     room = {"<=": 1, ">=": -1, "==": 0}[op]
-    if true:
-        factor = 1 + 0.02 * room * (random.random() < 0.3)
-    else:
-        factor = 1 - 0.1 * (room or random.choice([-1, 1]))
+    slack = 0.02 * room * (random.random() < 0.3) if true else -0.1 * (room or random.choice([-1, 1]))
     ranges = {"a": family.a, "b": family.b, "s": family.s if true else family.tame or family.s}
-    values = {name: np.exp(random.uniform(*np.log(span))) for name, span in ranges.items()} | {"c": factor}
+    values = {name: np.exp(random.uniform(*np.log(span))) for name, span in ranges.items()} | {"c": 1 + slack}
     fixed = [Relation(symbol(name), "==", sp.Rational(f"{value:.3g}")) for name, value in values.items()]
     problem, began = problem_of(family, op), time.process_time()
     problem = replace(problem, setting=problem.setting.assuming(*fixed))
@@ -147,7 +144,7 @@ def trial(task: tuple[int, bool, int]) -> tuple[str, bool, str, float, str]:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--true", type=int, default=1000)
-    parser.add_argument("--false", type=int, default=120)
+    parser.add_argument("--false", type=int, default=200)
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()

@@ -27,7 +27,7 @@ from itocheck.proofs.statistics import picture
 from itocheck.proofs.statistics.inference import quietly
 from itocheck.proofs.statistics.probes import sides_of
 from itocheck.proofs.statistics.sweep import sweep
-from itocheck.proofs.workers import run_tasks
+from itocheck.proofs.workers import cores, run_tasks
 from itocheck.reader import Audit
 from itocheck.simulations import open_scenario
 from itocheck.symbolic.assignment import Assignment
@@ -161,9 +161,12 @@ def stability_map(
         guesses, notes = [None] * len(cells), [str(refusal)]
     simulated = dict(zip(cells, guesses, strict=True))
     proof = _Proof(claim, model, {n: points[n] for n in cells}, budget, jobs)
-    proof.by_conditions(claimed)
+    # A proof of the claim as written covers the map only if the map leaves its scenario as it is.
+    proof.by_conditions(claim if written.scenario.values.keys() & axes.keys() else written, claimed)
     width = len(next(reversed(axes.values())))
-    for _ in proof.by_cells(sorted(cells, key=lambda n: _urgency(n, width, claimed[n], simulated[n]))):
+    for _ in proof.by_cells(
+        sorted(cells, key=lambda n: _urgency(n, width, claimed[n], simulated[n])), simulated
+    ):
         advance(1 / len(cells))
     if untried := len(cells) - len(proof.verdicts):
         notes.append(f"no time was left to try a proof at {untried} points")
@@ -261,7 +264,7 @@ def _urgency(cell: int, width: int, claimed: bool, simulated: bool | None) -> tu
     """Claimed cells that seem to fail come first, and a coarse grid comes before a fine one."""
     row, column = divmod(cell, width)
     spacing = (row | column | 8) & -(row | column | 8)
-    return 0 if claimed and simulated is False else 1 if simulated is not False else 2, -spacing, cell
+    return not (claimed and simulated is False), -spacing, cell
 
 
 class _Proof:
@@ -275,10 +278,10 @@ class _Proof:
         self.verdicts: dict[int, bool | None] = {}
         self.conditions: list[str] = []
 
-    def by_conditions(self, claimed: Sequence[bool]) -> None:
-        seconds, seed = self.budget.left / 3, self.budget.seed
+    def by_conditions(self, written: Claim, claimed: Sequence[bool]) -> None:
+        seconds, seed = self.budget.left / (3 if (self.jobs or cores()) == 1 else 2), self.budget.seed
         tasks = [(f"{TASKS}:synthesised", (self.bare, seconds, seed))]
-        tasks += [(f"{TASKS}:as_given", (self.claim, seconds, seed))] * any(claimed)
+        tasks += [(f"{TASKS}:as_given", (written, self.claim, seconds, seed))] * any(claimed)
         for outcome in sorted(run_tasks(tasks, seconds + 1, self.jobs), key=lambda outcome: outcome.index):
             for conditions in outcome.value or ():
                 on_parameters = [c for c in conditions if not _about_the_start(c, self.model)]
@@ -293,13 +296,16 @@ class _Proof:
                 )
                 self.conditions += [shown] * bool(fresh)
 
-    def by_cells(self, order: Sequence[int]) -> Iterator[None]:
+    def by_cells(self, order: Sequence[int], guesses: Mapping[int, bool | None]) -> Iterator[None]:
         cells = [n for n in order if n not in self.verdicts]
         seconds = min(CELL_SECONDS, self.budget.left / 2)
-        tasks = [(f"{TASKS}:at_point", (self.bare, self.points[n], seconds, self.budget.seed)) for n in cells]
+        tasks = [
+            (f"{TASKS}:at_point", (self.bare, self.points[n], guesses[n], seconds, self.budget.seed))
+            for n in cells
+        ]
         with closing(run_tasks(tasks if seconds > 0.2 else [], seconds + 1, self.jobs)) as outcomes:
             for outcome in outcomes:
-                self.verdicts[cells[outcome.index]] = {"proved": True, "refuted": False}.get(outcome.value)
+                self.verdicts[cells[outcome.index]] = outcome.value
                 yield
                 if self.budget.spent:
                     return

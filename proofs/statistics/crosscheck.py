@@ -65,7 +65,8 @@ class WithDynkin(MeanRelation):
             reading, record = at_every_time(run, Excess(sign * (values - predicted), size), z)
             if reading.outcome == Outcome.FAILED:
                 now, told = values[1, record], predicted[1, record].mean()
-                why = f"at t = {run.t[record]:.3g}, E[{name}] is {now.mean():.4g}, but Dynkin's formula gives {told:.4g}"
+                why = f"at t = {run.t[record]:.3g}, E[{name}] is {now.mean():.4g}, "
+                why += f"but Dynkin's formula gives {told:.4g}"
                 calm = subject.is_polynomial(*run.system.states) or now.std() < PROMPT * abs(values[1, 0, 0])
                 prompt = calm and run.t[record] * run.scales.peak <= 2 * PROMPT
                 clash = prompt or run.noise_free or np.all(sign * values[1] >= 0)

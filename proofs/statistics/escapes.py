@@ -55,7 +55,8 @@ class Staying(Probe):
         if (run.strayed[1] < np.where(away[1, -1], times[1] / 2, np.inf)).mean() > 0.01:
             return Reading(Outcome.OPEN, "paths leave the region where the equations are defined")
         if share.min() >= NEARLY_ALL:
-            why = f"{share[1]:.0%} of the paths that start {np.exp(first):.1g} from the point get {np.exp(first + rise):.1g} away"
+            why = f"{share[1]:.0%} of the paths that start {np.exp(first):.1g} from the point "
+            why += f"get {np.exp(first + rise):.1g} away"
             reading = Reading(Outcome.FAILED, why, 1.0, 1, curves=curves)
             # An escape that the scheme causes takes twice as long at half the step.
             if fine > 1.3 * coarse:

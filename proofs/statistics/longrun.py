@@ -122,7 +122,8 @@ def _tends_to_zero(run: Run, decay: Decay, name: str, z: float, exponentially: b
         reading = reading.at_best(Outcome.DOUBTFUL, "some paths converge, and noise may yet bring the others")
     elif reading.outcome == Outcome.FAILED:
         typical = np.exp(np.median(decay.logs[1, -1, stays]))
-        why = f"{name} does not tend to 0: on {stays.mean():.0%} of the paths it is about {typical:.3g} at t = {end:.3g}"
+        why = f"{name} does not tend to 0: on {stays.mean():.0%} of the paths "
+        why += f"it is about {typical:.3g} at t = {end:.3g}"
         reading = replace(reading, why=why, effect=0.0)
     return _long_enough(reading, run, end)
 
@@ -265,12 +266,11 @@ class Level(_Bounded):
         octaves, values = _octaves(run), run.values[1, 2]
         averages = octaves.rates(run.values[:, 3])
         excess = sign * (averages - value)
-        late = np.abs(values[octaves.windows[-1]])
+        late = float(np.abs(values[octaves.windows[-1]]).mean())
         # Against a bound of 0, a subject that dies out is measured by what it once was.
+        once = 1e-3 * float(np.median(np.abs(values), axis=1).max())
         size = (
-            max(abs(value), float(late.mean()))
-            if value
-            else max(float(late.mean()), 1e-3 * float(np.median(np.abs(values), axis=1).max()), 1e-300)
+            max(abs(value), abs(float(averages[1, 2].mean())), late / 8) if value else max(late, once, 1e-300)
         )
         reading = lasting(excess, size, z)
         if reading.outcome != Outcome.FAILED:
@@ -285,8 +285,8 @@ class Level(_Bounded):
             reading = _strictly(replace(reading, leaning=-int(clear)), self.bound.op)
         if not self.bound.of_mean:
             return _all_alike(reading, excess, size)
-        side, limit = (-sign, LIGHT_TAIL) if reading.outcome >= Outcome.SUSPECT else (sign, USABLE_TAIL)
-        if inference.trusted(side * values, size, limit) < len(values):
+        side = -sign if reading.outcome >= Outcome.SUSPECT else sign
+        if inference.trusted(side * values, size, USABLE_TAIL) < len(values):
             return reading.at_best(Outcome.DOUBTFUL, HEAVY)
         swings = inference.lower_bound(sign * (values[octaves.windows[-1]] - value), 4).max()
         if (

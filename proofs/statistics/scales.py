@@ -83,7 +83,7 @@ class Linearisation:
     def scales(
         self, numbers: Mapping[Symbol, float], times: np.ndarray, states: np.ndarray, late: int
     ) -> Scales:
-        """`states` is [state, point]. The first point is the start, and the last `late` are at the horizon."""
+        """`states` is [state, point]. The first is the start, and the last `late` are at the horizon."""
         at = {**numbers, t: times, **dict(zip(self.states + self.earlier, [*states, *states], strict=True))}
         table = values_at(self.entries, at, len(times)).reshape(-1, *self.shape)
         table = np.where(np.abs(table) < 1e100, table, 0)

@@ -172,12 +172,17 @@ class _Search:
         else:
             longer = " and twice the horizon" * seen.probe.long_run
             paths = f"{plan.paths:,} paths" if plan.paths > 1 else "a path without noise"
-            how = f"it repeated on fresh random numbers, at half the step{longer}: {paths}, step {plan.step / 2:.2g}"
+            how = f"it repeated on fresh random numbers, at half the step{longer}: "
+            how += f"{paths}, step {plan.step / 2:.2g}"
         start = seen.run.case if isinstance(seen.probe, Staying) else seen.case
         method = f"simulation violates it, with {CONFIDENCE} confidence"
         return Observation(
             "contradicted", method, (seen.reading.why, how), start.witness, seen.reading.curves
         )
+
+    @property
+    def _effort(self) -> str:
+        return f"on {_counted(self.laboratory.paths, 'path')} in all"
 
     def _outcomes(self) -> dict[Case, Outcome]:
         outcomes: dict[Case, Outcome] = {}
@@ -225,7 +230,7 @@ class _Search:
             s.reading.why for s in self.seen.values() if s.reading.why and not s.reading.outcome
         )
         closest = max((s for s in self.seen.values() if not s.reading.outcome), key=_badness)
-        method = f"no violation at {_counted(passed, 'simulated point')}, on {_counted(self.laboratory.paths, 'path')} in all"
+        method = f"no violation at {_counted(passed, 'simulated point')}, {self._effort}"
         return Observation("supported", method, tuple(notes), None, closest.reading.curves)
 
     def _cleared(self, obstacles: Sequence[Seen]) -> bool:
@@ -274,7 +279,7 @@ class _Search:
         if (closer := self._look(failing[0])).reading.outcome != Outcome.FAILED:
             return self._undecided(closer.reading.why or "a failure of the property did not repeat")
         count = len({seen.case for seen in failing})
-        method = f"the property fails in simulation at {_counted(count, 'point')}, on {self.laboratory.paths:,} paths in all"
+        method = f"the property fails in simulation at {_counted(count, 'point')}, {self._effort}"
         return Observation("supported", method, (closer.reading.why,), None, closer.reading.curves)
 
     def _stable_at(self, seen: Seen) -> Observation:

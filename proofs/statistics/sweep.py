@@ -22,7 +22,7 @@ from itocheck.symbolic.assignment import Assignment
 from itocheck.symbolic.errors import InputError, Unsupported
 from itocheck.symbolic.nodes import Expr, Symbol
 
-WORK = 2.5e9
+WORK = 2e9
 PILOTS, TOGETHER = 9, 16
 RESOLUTION, COARSEST = 0.15, 0.6
 
@@ -117,7 +117,7 @@ def _plan(probe: Probe, system: System, cases: Sequence[Case], work: float, budg
     pilots = [cases[k] for k in sorted({*np.linspace(0, len(cases) - 1, PILOTS).astype(int)})]
     noise_free = all(map(system.noise_free, cases))
     effort = replace(
-        GLANCE, work=min(work / len(cases), 1e8), resolution=RESOLUTION, least_paths=probe.most_paths // 8
+        GLANCE, work=min(work / len(cases), 1.5e7), resolution=RESOLUTION, least_paths=probe.most_paths // 8
     )
     found = [system.first_scales(case) for case in pilots]
     for patience in (0.3, 3.0 if probe.long_run else 1.0):

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 import sympy as sp
 
-from itocheck.numeric import simulate
+from itocheck.numeric import LogNorm, simulate
 from itocheck.numeric.evaluate import evaluate
 from itocheck.proofs.budget import Budget
 from itocheck.proofs.statistics.cases import Case
@@ -60,6 +60,7 @@ class Run:
     values: np.ndarray
     states: np.ndarray
     strayed: np.ndarray
+    norms: tuple[int, ...]  # the observables that are logs of norms
 
     @cached_property
     def numbers(self) -> dict[Symbol, float]:
@@ -97,14 +98,14 @@ class Run:
     @cached_property
     def rebounding(self) -> bool:
         """Whether a state is still small, and on its way up. The equation will feel it later."""
-        sizes = np.median(np.abs(self.states[1]), axis=-1)
-        halfway = sizes[:, np.searchsorted(self.t, self.t[-1] / 2)]
-        return bool(
-            np.any(
-                (sizes[:, -1] > 5 * halfway)
-                & (sizes[:, -1] < 1e-3 * np.maximum(sizes.max(1), sizes[:, 0].max()))
-            )
-        )
+        states = np.log(np.median(np.abs(self.states[1]), axis=-1))
+        norms = np.median(self.values[1, list(self.norms)], axis=-1)
+        if (norms < RESCALED).any():
+            states = states[states[:, -1] > RESCALED]
+        logs = np.vstack([states, norms])
+        halfway, last = logs[:, np.searchsorted(self.t, self.t[-1] / 2)], logs[:, -1]
+        usual = np.maximum(logs.max(1), states[:, 0].max(initial=-np.inf))
+        return bool(np.any((last > halfway + np.log(5)) & (last < usual - np.log(1000))))
 
     @cached_property
     def wandering(self) -> bool:
@@ -277,8 +278,13 @@ class System:
         values = np.stack([first.values, first.halved.values], 1)
         strayed = np.stack([first.exit_time, first.halved.exit_time], 1)
         count = len(self.states)
+        norms = tuple(k for k, part in enumerate(observed) if isinstance(part, LogNorm))
+        # A norm of several parts is NaN, and not tiny, once their squares underflow.
+        for k in (count + k for k in norms if len(observed[k].args) > 1):
+            tame = (np.abs(values[:, :, :count]) < 1e100).all(2)
+            values[:, :, k][np.isnan(values[:, :, k]) & tame] = -np.inf
         return [
-            Run(self, case, plan, first.t, both[:, count:], both[:, :count], exits)
+            Run(self, case, plan, first.t, both[:, count:], both[:, :count], exits, norms)
             for case, both, exits in zip(cases, values, strayed, strict=True)
         ]
 

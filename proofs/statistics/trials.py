@@ -138,15 +138,13 @@ class Laboratory:
             reading, scales = reading_of(probe, run, effort.z), run.scales
             if reading.exploded or (isinstance(probe, Confinement) and reading.outcome == Outcome.SUSPECT):
                 break
+            reach = plan.step * effort.work / (system.cost * LANES)
+            hopeless = probe.long_run and scales.memory > reach
             if plan.step * scales.fast > 2.5 * effort.resolution:
                 reading = reading.at_best(Outcome.OPEN, "the equation is too stiff")
             elif reading.stretch < 1:
                 until, shortened = plan.until * reading.stretch, True
-            elif shortened or reading.outcome == Outcome.FAILED or plan.until < 0.99 * until:
-                break
-            elif probe.long_run and scales.memory > 20 * plan.step * effort.work / (
-                system.cost * effort.least_paths
-            ):
+            elif shortened or reading.outcome == Outcome.FAILED or plan.until < 0.99 * until or hopeless:
                 break
             elif reading.stretch > 1 or (plan.until < wanted * scales.memory / 3 and not probe.long_run):
                 until = max(plan.until * reading.stretch, wanted * scales.memory)

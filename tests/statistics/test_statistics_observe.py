@@ -64,7 +64,7 @@ def test_closed_forms(equations, statement, verdict):
     ("equations", "statement", "options"),
     [
         # A well that the noise leaves only after e^50 units of time.
-        ("dX = (X - X^3)*dt + dW/10", "average[X] == 0", {}),
+        ("dX = (X - X^3)*dt + dW/10", "limit[E[X]] == 0", {}),
         # Extinction is certain, and takes about e^40.
         ("dX = X*(1 - X)*dt + sqrt(X/40)*dW", "limit[X] == 0", {"domain": ["X >= 0"]}),
         ("dX = -X^5*dt", "limit[X] == 0", {}),
@@ -135,8 +135,8 @@ def test_a_chosen_constant_is_left_undecided():
 
 
 def test_pointwise_claims_are_supported_by_the_points_tried():
-    assert observe(*case("soundness_traps", "c2"), Budget.of(600)).verdict == "supported"
-    assert observe(*case("soundness_traps", "c8"), Budget.of(600)).verdict == "undecided"
+    assert seen(OU, "X^2 + 1 >= X").verdict == "supported"
+    assert seen(OU, "X^2 >= X").verdict == "undecided"
 
 
 def test_a_seed_fixes_the_outcome_and_no_time_gives_none():
