@@ -78,7 +78,12 @@ def side_facts(
         facts |= dict.fromkeys(usable(search, goal, hypotheses_for(context, [goal.relation, *facts])))
         relations = [goal.relation, *facts]
         gaps = with_radicands(canonical(relation.gap) for relation in relations)
-        if search.depth == 0 or level == BARE or turn == ROUNDS or all(a.is_Symbol for gap in gaps for a in atoms_of(gap)):
+        if (
+            search.depth == 0
+            or level == BARE
+            or turn == ROUNDS
+            or all(a.is_Symbol for gap in gaps for a in atoms_of(gap))
+        ):
             break
         atoms = [atom for atom in Fractions(gaps).atoms if not atom.is_Symbol]
         if not (new := [atom for atom in atoms if atom not in seen]):

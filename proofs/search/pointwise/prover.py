@@ -47,6 +47,7 @@ from itocheck.proofs.search.pointwise.tactics import (
     by_sides,
     looks_false,
 )
+from itocheck.proofs.search.pointwise.tangents import by_tangent
 from itocheck.proofs.search.pointwise.volterra import by_volterra
 from itocheck.symbolic.nodes import Int
 from itocheck.symbolic.relations import Condition
@@ -54,7 +55,7 @@ from itocheck.symbolic.relations import Condition
 SMALL = 12  # terms of a goal for which a first try is cheaper than sampling
 
 Tactic = Callable[[WhereDefined, Search], Evidence | None]
-BY_FORM: tuple[Tactic, ...] = (by_each_branch, by_signed_integrals, by_abbreviation, by_volterra)
+BY_FORM: tuple[Tactic, ...] = (by_each_branch, by_signed_integrals, by_abbreviation, by_volterra, by_tangent)
 BY_CHANGE: tuple[Tactic, ...] = (
     by_lifting,
     by_factors,
@@ -144,8 +145,16 @@ def _true(goal: WhereDefined, search: Search) -> Evidence | None:
         return None
     # Side facts cannot split a log under an integral, nor turn inequalities into an identity.
     hidden = any(node.has(sp.log) for node in gap.atoms(Int))
-    first = (_with(BARE), by_lifting, by_equalities) if relation.op == "==" else (by_free_parameter, by_lifting) if hidden else ()
-    return _first(goal, search, (*BY_FORM, *first, basic, bounded, _with(RICH), *BY_CHANGE, _with(SHARP), by_refinement))
+    first = (
+        (_with(BARE), by_lifting, by_equalities)
+        if relation.op == "=="
+        else (by_free_parameter, by_lifting)
+        if hidden
+        else ()
+    )
+    return _first(
+        goal, search, (*BY_FORM, *first, basic, bounded, _with(RICH), *BY_CHANGE, _with(SHARP), by_refinement)
+    )
 
 
 def _by_plain_factors(goal: WhereDefined, search: Search) -> Evidence | None:

@@ -133,12 +133,24 @@ def by_free_parameter(goal: WhereDefined, search: Search) -> Evidence | None:
     gap = search.canonical(context)(relation.gap)
     field = Fractions([gap])
     numerator, denominator = field.read(gap)
-    tied = [*(atom for atom in field.atoms if not atom.is_Symbol), *(r.gap for r in context.known if not is_sign_of_symbol(r))]
+    tied = [
+        *(atom for atom in field.atoms if not atom.is_Symbol),
+        *(r.gap for r in context.known if not is_sign_of_symbol(r)),
+    ]
     bound = frozenset().union(*map(free_in, tied))
     for index, name in enumerate(field.atoms) if relation.sense in (">", ">=") else ():
         powers = {monomial[index] for monomial in numerator.monoms()}
-        if name.is_Symbol and name not in bound and not varies(context, name) and not denominator.degrees()[index]:
-            if len(powers) == 2 and 0 in powers and -1 not in context.signs(weight := name ** int(max(powers))):
+        if (
+            name.is_Symbol
+            and name not in bound
+            and not varies(context, name)
+            and not denominator.degrees()[index]
+        ):
+            if (
+                len(powers) == 2
+                and 0 in powers
+                and -1 not in context.signs(weight := name ** int(max(powers)))
+            ):
                 first = Relation(relation.gap.xreplace({name: sp.S.Zero}), relation.sense)
                 second = Relation(factored((gap - gap.xreplace({name: sp.S.Zero})) / weight), ">=")
                 if search.shows(context, second) and search.shows(context, first):
@@ -168,7 +180,12 @@ def by_abbreviation(goal: WhereDefined, search: Search) -> Evidence | None:
         if general.has(*members):
             continue
         known = (Relation(_renamed(r.gap, member, value), r.sense) for r in context.known if r.has(member))
-        signs = (sign for op in (">", ">=") if search.side.shows(context, Relation(total, op)) for sign in [Relation(name, op)])
+        signs = (
+            sign
+            for op in (">", ">=")
+            if search.side.shows(context, Relation(total, op))
+            for sign in [Relation(name, op)]
+        )
         properties = (*(r for r in known if not r.has(*members)), *islice(signs, 1))
         special = with_values(Obligation(goal.setting, general), {name: total})
         if search.apply(special, "instance", picks=((name, total, properties),), relation=general, guards=()):

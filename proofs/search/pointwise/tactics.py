@@ -25,7 +25,7 @@ from itocheck.symbolic.nodes import Call, Expr, Int, symbol
 from itocheck.symbolic.relations import Relation
 
 MOST_BRANCHES = 8
-MOST_ORDERS = 3
+MOST_ORDERS = 2
 REFINEMENTS = 8
 
 
@@ -121,8 +121,8 @@ def by_order(goal: WhereDefined, search: Search) -> Evidence | None:
     ]
     pairs += [(atom.base, sp.S.One) for atom in atoms if atom.is_Pow and not atom.exp.is_Rational]
     pairs += [(atom.args[0], sp.S.Zero) for atom in atoms if isinstance(atom, Call)]
-    for split in _open(context, (Relation(x, "<=", y) for x, y in pairs[:MOST_ORDERS])):
-        if not any(search.side.shows(context, replace(split, op=op)) for op in ("<=", ">=")):
+    for split in _open(context, (Relation(x, op, y) for x, y in pairs[:MOST_ORDERS] for op in ("<", ">"))):
+        if not any(search.side.shows(context, case) for case in (split, split.negated())):
             return search.apply(goal, "cases", relation=split)
     return None
 
@@ -157,5 +157,3 @@ def by_refinement(goal: WhereDefined, search: Search) -> Evidence | None:
         tangents += new
         facts = usable(search, goal, [*facts, *side_facts(search, goal, BASIC, tangents)])
     return None
-
-

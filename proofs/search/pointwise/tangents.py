@@ -8,11 +8,13 @@ from math import exp
 
 import sympy as sp
 
-from itocheck.proofs.checker.pointwise.context import Context
+from itocheck.proofs.checker.pointwise.context import Context, context_of
 from itocheck.proofs.checker.pointwise.fractions import atoms_of, factored, order_of
+from itocheck.proofs.checker.pointwise.goals import WhereDefined
 from itocheck.proofs.checker.pointwise.reduction import Reduction, is_root
+from itocheck.proofs.evidence import Evidence
 from itocheck.proofs.search.pointwise.search import Search
-from itocheck.proofs.search.pointwise.steps import cite
+from itocheck.proofs.search.pointwise.steps import cite, summed
 from itocheck.symbolic.nodes import Expr, Symbol
 from itocheck.symbolic.relations import Relation
 
@@ -50,6 +52,21 @@ def at_one(search: Search, context: Context, u: Expr, sharp: bool = False) -> It
     """1 - 1/u <= log u <= u - 1, or with `sharp` their second-order forms."""
     for value in (u, 1 / u):
         yield from cite(search, context, "log_gap" if sharp else "log_tangent", value)
+
+
+def by_tangent(goal: WhereDefined, search: Search) -> Evidence | None:
+    """Replace each joined log by the tangent bound that the sign of its coefficient calls for."""
+    context, sense = context_of(goal.setting), goal.relation.sense
+    canonical = search.canonical(context)
+    gap, terms = canonical(goal.relation.gap), []
+    for coefficient, u in merged_logs(gap)[:MOST_POINTS] if sense in (">", ">=") else ():
+        way = canonical.sign_of(coefficient)
+        facts = cite(search, context, "log_tangent", u**-way) if way and u.free_symbols else []
+        terms += [(way * coefficient, fact) for fact in facts]
+    rest = Relation(factored(canonical(gap - sp.Add(*(weight * fact.gap for weight, fact in terms)))), sense)
+    if terms and not rest.has(sp.log) and search.shows(context, rest):
+        summed(search, context, goal.relation, [(sp.S.One, rest), *terms])
+    return search.known(goal)
 
 
 def tangent_facts(
