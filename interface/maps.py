@@ -27,7 +27,7 @@ from itocheck.proofs.statistics import picture
 from itocheck.proofs.statistics.inference import quietly
 from itocheck.proofs.statistics.probes import sides_of
 from itocheck.proofs.statistics.sweep import sweep
-from itocheck.proofs.workers import cores, run_tasks
+from itocheck.proofs.workers import Task, cores, run_tasks
 from itocheck.reader import Audit
 from itocheck.simulations import open_scenario
 from itocheck.symbolic.assignment import Assignment
@@ -184,7 +184,10 @@ def stability_map(
         written.text,
         scenario,
         {name.name: tuple(map(float, values)) for name, values in axes.items()},
-        *map(grid, (allowed.__getitem__, claimed.__getitem__, proof.verdicts.get, simulated.get)),
+        grid(allowed.__getitem__),
+        grid(claimed.__getitem__),
+        grid(proof.verdicts.get),
+        grid(simulated.get),
         tuple(proof.conditions),
         tuple(notes),
     )
@@ -280,7 +283,7 @@ class _Proof:
 
     def by_conditions(self, written: Claim, claimed: Sequence[bool]) -> None:
         seconds, seed = self.budget.left / (3 if (self.jobs or cores()) == 1 else 2), self.budget.seed
-        tasks = [(f"{TASKS}:synthesised", (self.bare, seconds, seed))]
+        tasks: list[Task] = [(f"{TASKS}:synthesised", (self.bare, seconds, seed))]
         tasks += [(f"{TASKS}:as_given", (written, self.claim, seconds, seed))] * any(claimed)
         for outcome in sorted(run_tasks(tasks, seconds + 1, self.jobs), key=lambda outcome: outcome.index):
             for conditions in outcome.value or ():

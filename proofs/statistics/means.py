@@ -92,7 +92,7 @@ class MeanRelation(Probe):
         numbers |= dict(zip(self.names, means.swapaxes(0, 1), strict=True))
         zero = np.zeros(run.states[:, 0].shape)
         samples = zero + evaluate(side, numbers)
-        size = sum(np.abs(zero[..., :1] + evaluate(term, numbers)) for term in sp.Add.make_args(side))
+        size = zero[..., :1] + sum(np.abs(evaluate(term, numbers)) for term in sp.Add.make_args(side))
         for k, name in enumerate(self.names):
             if side.has(name):
                 deviations = evaluate(derivative(side, name), numbers) * (values[:, k] - means[:, k])

@@ -81,7 +81,7 @@ def draw(title: str, axes: Axes, allowed: Cells, claimed: Cells, proved: Cells, 
             )
         )
     labels = {HOLDS: "holds in simulation", FAILS: "fails in simulation", UNCLEAR: "simulation unclear"}
-    labels |= {} if np.all(allowed) else {OUTSIDE: "outside the model"}
+    labels |= {} if all(map(all, allowed)) else {OUTSIDE: "outside the model"}
     key += [Patch(facecolor=colour, edgecolor="#999999", label=label) for colour, label in labels.items()]
     figure.legend(handles=key, loc="outside lower center", ncols=3, frameon=False)
     for write, label in zip(

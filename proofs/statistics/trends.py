@@ -108,7 +108,7 @@ class Decay:
     def resolved(self) -> Octaves | None:
         """The last octaves before the first path is lost for good."""
         gone = np.logical_and.accumulate(self.lost[:, ::-1], axis=1)[:, ::-1].any((0, 2))
-        return Octaves.ending(self.t, int(np.argmax(gone)) if gone.any() else len(gone))
+        return Octaves.ending(self.t, int(np.argmax(gone)) if gone.any() else len(self.t))
 
     def slopes(self, octaves: Octaves) -> np.ndarray:
         return octaves.slopes(self.logs)
