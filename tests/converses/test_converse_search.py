@@ -13,7 +13,7 @@ from support import case, problem_of
 
 from itocheck.proofs.budget import Budget
 from itocheck.proofs.checker.converses import Breaks
-from itocheck.proofs.checker.converses.boundaries import Cases, end_at
+from itocheck.proofs.checker.converses.boundaries import Cases, End
 from itocheck.proofs.checker.converses.moments import closed_subsystem, is_hurwitz, moment_of
 from itocheck.proofs.checker.core import check, premises_of
 from itocheck.proofs.evidence import Evidence, Rejected
@@ -191,7 +191,7 @@ def test_routh_agrees_with_the_roots(tail):
 def test_the_ends_of_a_squared_bessel_process(quarters):
     """In dimension d, 0 is reached for d < 2, and infinity attracts for d > 2 but is never reached."""
     y, dimension, cases = symbol("%y"), sp.Rational(quarters, 4), Cases(claim(CIR, "stable[P]")[0], {})
-    zero, infinity = (end_at(cases, y, dimension, 4 * y, *end) for end in ((sp.S.Zero, 1), (sp.oo, -1)))
+    zero, infinity = (End(cases, y, dimension, 4 * y, *end) for end in ((sp.S.Zero, 1), (sp.oo, -1)))
     assert zero.is_reached() == (dimension < 2)
     assert infinity.attracts() == (dimension > 2)
     assert not infinity.is_reached()

@@ -211,6 +211,16 @@ PAIRS = [
         "-1",
         PLANE,
     ),
+    # Without noise the solution tends to (2/3, 1/6).
+    Pair(
+        "no_settling",
+        "dx = (1 - x - 3*x*y)*dt - K*x*y*dW;dy = (3*x*y - 2*y)*dt + K*x*y*dW",
+        POSITIVE + ";x + y < 1",
+        "limit[min(x, y)] > 0",
+        "0.1",
+        "0",
+        PLANE,
+    ),
     Pair("property_holds", GBM, "x > 0", "not stable[P]", "1", "2"),
 ]
 

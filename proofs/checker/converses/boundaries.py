@@ -11,7 +11,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import sympy as sp
 
@@ -53,33 +53,56 @@ class Cases:
                 self.premises.append(premise)
         return outcome
 
-    def leading(self, function: Expr) -> tuple[Expr, float]:
-        """(c, n) for which a rational function of U is c U^n (1 + o(1)). For zero, n is infinite."""
-        terms = []
-        for lowest_first in _terms(function):
-            terms.append(
-                next((term for term in lowest_first if self.test("the leading order", term[0], "!=")), None)
-            )
-        top, bottom = terms
-        require(bottom is not None, "a denominator vanishes")
-        return (
-            (sp.S.Zero, float("inf"))
-            if top is None or bottom is None
-            else (top[0] / bottom[0], top[1] - bottom[1])
-        )
+    def leading(self, function: Expr, enough: float = float("inf")) -> tuple[Expr, float]:
+        """(c, n) for which a rational function of U is (c + o(1)) U^n, where c is not zero unless n is
+        `enough` or more. For zero, n is infinite."""
+        top, bottom = _terms(function)
+        scale, shift = next(((c, n) for c, n in bottom if self.test("the leading order", c, "!=")), (0, 0))
+        require(scale != 0, "a denominator vanishes")
+        for coefficient, order in top:
+            if coefficient != 0 and (
+                order - shift >= enough or self.test("the leading order", coefficient, "!=")
+            ):
+                return coefficient / scale, order - shift
+        return sp.S.Zero, float("inf")
 
 
 @dataclass(frozen=True)
 class End:
-    """One end of the interval. `place` gives Y as a function of U, and `index` is k."""
+    """The end `value` of an interval for the `variable`. `inward` is 1 at the lower end and -1 at the upper.
+    Nothing is decided until it is asked for, so an end that plays no part adds no premise."""
 
     cases: Cases
     variable: Symbol
+    b: Expr
+    a: Expr
     value: Expr
-    place: Expr
-    drift: tuple[Expr, float]
-    variance: tuple[Expr, float]
-    index: Expr
+    inward: int
+
+    @cached_property
+    def place(self) -> Expr:
+        """The variable as a function of U."""
+        return -self.inward / U if self.value.is_infinite else self.value + self.inward * U
+
+    @cached_property
+    def variance(self) -> tuple[Expr, float]:
+        """(alpha, q)."""
+        return self.leading(self.a * U**4 if self.value.is_infinite else self.a)
+
+    @cached_property
+    def drift(self) -> tuple[Expr, float]:
+        """(beta, p). From the order q - 1 on, beta may be zero, which changes none of the criteria."""
+        b = self.inward * self.b * U**2 + self.a * U**3 if self.value.is_infinite else self.inward * self.b
+        return self.cases.leading(sp.S(b.xreplace({self.variable: self.place})), self.variance[1] - 1)
+
+    @cached_property
+    def index(self) -> Expr:
+        """k."""
+        (beta, p), (alpha, q) = self.drift, self.variance
+        require(min(p, q) < float("inf"), "the component does not move")
+        if p >= q - 1:
+            return 2 * beta / alpha if p == q - 1 else sp.S.Zero
+        return sp.oo if self.cases.test("the drift at an end", beta, ">") else -sp.oo
 
     def leading(self, function: Expr) -> tuple[Expr, float]:
         return self.cases.leading(sp.S(function.xreplace({self.variable: self.place})))
@@ -119,21 +142,3 @@ class End:
         (beta, p), (alpha, q) = self.drift, self.variance
         require(p >= 1 and q >= 2, "the end is reached in finite time")
         return (beta if p == 1 else sp.S.Zero) - (alpha / 2 if q == 2 else sp.S.Zero)
-
-
-def end_at(cases: Cases, variable: Symbol, drift: Expr, variance: Expr, value: Expr, inward: int) -> End:
-    """`inward` is 1 at the lower end and -1 at the upper one."""
-    if value.is_infinite:
-        place = -inward / U
-        b, a = inward * drift * U**2 + variance * U**3, variance * U**4
-    else:
-        place, b, a = value + inward * U, inward * drift, variance
-    (beta, p), (alpha, q) = (cases.leading(sp.S(part.xreplace({variable: place}))) for part in (b, a))
-    require(min(p, q) < float("inf"), "the component does not move")
-    if p >= q:
-        index = sp.S.Zero
-    elif p == q - 1:
-        index = 2 * beta / alpha
-    else:
-        index = sp.oo if cases.test("the drift at an end", beta, ">") else -sp.oo
-    return End(cases, variable, value, place, (beta, p), (alpha, q), index)

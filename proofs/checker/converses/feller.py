@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from itocheck.proofs.checker.converses.boundaries import Cases, End, end_at
+from itocheck.proofs.checker.converses.boundaries import Cases, End
 from itocheck.proofs.checker.converses.claims import (
     TRUE,
     Breaks,
@@ -95,7 +95,7 @@ def diffusion_of(problem: Problem, data: Data) -> Diffusion:
     premises += owed("the component is a regular diffusion on the interval", interval, moving, guards)
     premises += known_on(problem, over(problem, _between(component, lower, upper)), rows_of(model, component))
     cases = Cases(problem, data.get("probe", {}))
-    ends = end_at(cases, y, drift, variance, lower, 1), end_at(cases, y, drift, variance, upper, -1)
+    ends = End(cases, y, drift, variance, lower, 1), End(cases, y, drift, variance, upper, -1)
     return Diffusion(system, ends, history, interval, cases, (*admissible, *premises))
 
 
@@ -267,7 +267,7 @@ def _strict_local_martingale(goal: Breaks, data: Data) -> Sequence[Premise]:
     )
     require(is_affine(drift, [y]) and variance != 0, "the drift is not affine")
     premises = vanishes("the drift vanishes at the lower end", problem, drift.xreplace({y: low.value}))
-    tilted = end_at(diffusion.cases, y, drift + variance / (y - low.value), variance, sp.oo, -1)
+    tilted = End(diffusion.cases, y, drift + variance / (y - low.value), variance, sp.oo, -1)
     require(tilted.is_reached(), "the local martingale is a true one")
     mean = symbol("%mean")
     relation = relation_of(problem).map(lambda side: with_initial(model, side, diffusion.history))

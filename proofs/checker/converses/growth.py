@@ -1,4 +1,4 @@
-"""Lower bounds in the long run, from an inequality on the generator throughout a region."""
+"""Converse theorems for the long run, from inequalities that hold throughout a region."""
 
 from __future__ import annotations
 
@@ -12,10 +12,13 @@ from itocheck.proofs.checker.converses.claims import (
     beyond,
     bound_of,
     constants,
+    degree_of,
+    equation_guards,
     function_from,
     hypotheses,
     initially,
     is_upper,
+    over,
     owed,
     property_of,
     shown,
@@ -23,8 +26,10 @@ from itocheck.proofs.checker.converses.claims import (
     start_of,
 )
 from itocheck.proofs.checker.converses.regions import (
+    is_autonomous,
     known_on,
     region_of,
+    regularity,
     require_continuous,
     rows_of,
     starts_within,
@@ -35,7 +40,7 @@ from itocheck.proofs.statements import Bound, Property
 from itocheck.symbolic.generator import generator, generator_guards, noise
 from itocheck.symbolic.guards import guards_of
 from itocheck.symbolic.model import Model
-from itocheck.symbolic.nodes import Expr, Operator
+from itocheck.symbolic.nodes import Expr, Int, Operator, symbol
 from itocheck.symbolic.normal import normal_form
 from itocheck.symbolic.relations import Relation
 
@@ -139,7 +144,55 @@ def _noise_floor(goal: Breaks, data: Data) -> Sequence[Premise]:
     return [*premises, *region.premises, *shown("the noise keeps the observable up", setting, floor)]
 
 
+def _no_settling(goal: Breaks, data: Data) -> Sequence[Premise]:
+    """Let f be a polynomial, or the least of several. For each l above `level`, let the closed region with
+    f >= l be bounded, and on it let the equations of the state number `row` be continuous, read the past at
+    finitely many lags only, and have a noise that does not vanish. Then liminf f <= level almost surely.
+    The same holds with the inequalities reversed.
+
+    Proof: otherwise the solution stays in one of those compact sets from some time on. There the state x
+    has a bounded drift and a variance above some c > 0, so L[exp(k x)] >= 1 for large k, although
+    exp(k x) is bounded.
+    """
+    problem, model, row = goal.problem, goal.problem.setting.model, data["row"]
+    bound, threshold = bound_of(problem), symbol("%level")
+    require(
+        bound.kind == "limit" and not bound.of_mean and data["faces"] is not None, "the claim is no limit"
+    )
+    parts = (
+        bound.subject.args
+        if isinstance(bound.subject, sp.Max if is_upper(bound) else sp.Min)
+        else (bound.subject,)
+    )
+    require(
+        all(degree_of(part, model.states) < float("inf") for part in parts), "the observable is no polynomial"
+    )
+    (level, ceiling), premises = constants(problem, [data["level"], data["ceiling"]])
+    history, admissible = start_of(problem, data)
+    region, op = region_of(problem, {"faces": data["faces"]}), bound.op[0]
+    walls = [
+        *(Relation(face, ">=") for face in region.faces),
+        *(Relation(part, op + "=", threshold) for part in parts),
+    ]
+    compact = over(problem, walls).assuming(Relation(threshold, op, level))
+    entries = (model.drift[row], *model.diffusion[row])
+    require(all(is_autonomous(model, e) and not e.has(Int) for e in entries), "the memory is not finite")
+    guards = [
+        *equation_guards(model, [row]),
+        *(g for entry in entries for g in regularity(model, entry, kinks=True)),
+    ]
+    premises += beyond(problem, history, level)
+    premises += shown(
+        "a noise does not vanish there", compact, Relation(variance_of(model, model.states[row]), ">"), guards
+    )
+    for state in model.states:
+        for side in (state, -state):
+            premises += owed("the region is bounded", compact, Relation(side, "<=", ceiling))
+    return [*premises, *admissible, *starts_within(problem, region, history), *region.premises]
+
+
 RULES = (
+    Rule("no_settling", "noise does not let a path settle in a compact set", Breaks, _no_settling),
     Rule(
         "proportional_growth",
         "growth in proportion, by comparison with an exponential",

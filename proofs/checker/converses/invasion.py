@@ -184,7 +184,7 @@ def _slow_extinction(goal: Breaks, data: Data) -> Sequence[Premise]:
     premises += owed("the other states settle as the block dies out", small, pull)
     premises += ito_applies(problem, region.whole, lyapunov)
     started = [*defined, *admissible, *starts_within(problem, region, history), *region.premises]
-    return _growth(problem, data, block, region, rate) + premises + started
+    return _growth(problem, data, block, region, rate) + started + premises
 
 
 def _feeding(block: Block, rows: Sequence[int]) -> set[int]:

@@ -151,7 +151,8 @@ def envelope_of(problem: Problem) -> tuple[Expr, list[tuple[Expr, Expr]]]:
     starts = {node: symbol(f"%start{k}") for k, node in enumerate(outermost(relation.gap, Initial))}
     gap = relation.gap.xreplace({means[0]: mean}).xreplace(starts)
     weight = slope(gap, mean)
-    require(weight is not None and weight.is_Rational and weight != 0, "the mean has no constant factor")
+    if weight is None or not weight.is_Rational or weight == 0:
+        raise Rejected("the mean has no constant factor")
     terms = []
     for term in sp.Add.make_args(multiply_out(gap - weight * mean)):
         growing = [factor for factor in sp.Mul.make_args(term) if factor.has(t)]
@@ -160,7 +161,8 @@ def envelope_of(problem: Problem) -> tuple[Expr, list[tuple[Expr, Expr]]]:
         )
         power = sp.Add(*(factor.args[0] for factor in growing))
         rate = slope(power, t)
-        require(rate is not None and not moves(term.xreplace({t: 0}), model), "the bound is not exponential")
+        if rate is None or moves(term.xreplace({t: 0}), model):
+            raise Rejected("the bound is not exponential")
         require(not rate.has(*starts.values()), "a rate depends on the start")
         terms.append((term.xreplace({t: 0}).xreplace({name: node for node, name in starts.items()}), rate))
     return -weight * means[0].args[0], terms

@@ -222,7 +222,7 @@ def _false_after_start(goal: Breaks, data: Data) -> Sequence[Premise]:
 
     Proof: the solution leaves a neighbourhood of the start by time t with probability o(t^n). That adds at
     most o(t^n) to E[U], as exp(-growth t) W is a supermartingale. Until then Dynkin's formula applies n
-    times. No integrability is needed.
+    times. No integrability is needed. Without noise the solution does not leave at all, and W is not needed.
     """
     problem, model, setting = goal.problem, goal.problem.setting.model, hypotheses(goal.problem)
     relation, order = relation_of(problem), data["order"]
@@ -230,6 +230,7 @@ def _false_after_start(goal: Breaks, data: Data) -> Sequence[Premise]:
         relation.sense in (">", ">=") and 1 <= order <= HIGHEST_DERIVATIVE, "the claim is not an inequality"
     )
     history, premises = start_of(problem, data)
+    terms = mean_terms(model, relation, history)
     observable = without_means(with_initial(model, relation.gap, history))
     require_continuous(model, model.coefficients)
     guards = [*regularity(model, observable), *generator_guards(model, observable)]
@@ -246,6 +247,8 @@ def _false_after_start(goal: Breaks, data: Data) -> Sequence[Premise]:
         derivative = generator(model, derivative)
     label = "the mean crosses the bound just after t = 0"
     premises += shown(label, setting, Relation(initially(model, derivative, history), "<"))
+    if all(entry == 0 for row in model.diffusion for entry in row):
+        return premises
     region = region_of(problem, data)
     ceiling, early = (
         function_from(problem, data["ceiling"]),
@@ -256,7 +259,7 @@ def _false_after_start(goal: Breaks, data: Data) -> Sequence[Premise]:
         require(not ceiling.has(Past, t), "the ceiling reads the past or the time")
         slow = Relation(generator(model, ceiling), "<=", sp.Integer(data["growth"]) * ceiling)
         defined += owed("the ceiling grows slowly", early, slow) + ito_applies(problem, early, ceiling)
-    for (weight, subject), sign in zip(mean_terms(model, relation, history), data["signs"], strict=True):
+    for (weight, subject), sign in zip(terms, data["signs"], strict=True):
         require(sign in (1, -1), "a sign is 1 or -1")
         at_zero = regularity(model, weight)
         sure = Relation(sign * weight.xreplace({t: 0}), ">")

@@ -62,6 +62,7 @@ PLANNERS: dict[str, Sequence[Planner]] = {
         spectra.linear_moments,
         growth.proportional_growth,
         growth.noise_floor,
+        growth.no_settling,
         logic.other_attractor,
         logic.extinction_or_persistence,
     ),

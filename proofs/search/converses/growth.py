@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import sympy as sp
 
-from itocheck.proofs.checker.converses.claims import Point, at_rest, degree_of
+from itocheck.proofs.checker.converses.claims import Point, at_rest, bound_of, degree_of, is_upper
 from itocheck.proofs.checker.converses.growth import upper_bound_of, variance_of
 from itocheck.proofs.checker.converses.regions import rows_of
 from itocheck.proofs.search.converses.floats import Array, Cloud, all_satisfied, between, evaluate, rational
@@ -154,4 +154,27 @@ def noise_floor(case: Case) -> Iterator[Plan]:
         for region in list(regions(case, rows_of(model, function)))[-2:][:1]:
             yield Plan(
                 "noise_floor", {**data, **region}, {"function": function, "the average is at least": level}
+            )
+
+
+def no_settling(case: Case) -> Iterator[Plan]:
+    """For a lower bound on a limit, in a bounded domain where a noise vanishes only with the observable."""
+    model, bound, start = case.model, bound_of(case.problem), inner_point(case)
+    if case.probe or bound.kind != "limit" or bound.of_mean or is_upper(bound) or not case.breaks(start, 0.0):
+        return
+    cloud = cloud_of(case)
+    reach = max(np.abs(cloud[state]).max() for state in model.states)
+    faces = [region for region in regions(case, range(len(start))) if region["faces"]][-1:]
+    parts = bound.subject.args if isinstance(bound.subject, sp.Min) else (bound.subject,)
+    for row, state in enumerate(model.states):
+        variance = variance_of(model, state)
+        if (
+            variance != 0
+            and any(part.has(state) for part in parts)
+            and np.all(_on_jumps(case, variance, cloud) > 0)
+        ):
+            data = {"row": row, "level": sp.S.Zero, "ceiling": rational(1e6 * reach, 1), "start": start}
+            bounded = (region for region in faces if len(region["faces"]) > len(start))
+            yield from (
+                Plan("no_settling", {**data, **region}, {"restless state": state}) for region in bounded
             )

@@ -185,6 +185,6 @@ def _settling(case: Case, point: Point, observed: list[int], feeding: tuple[int,
     z = [
         x + total if variance_of(model, x) != 0 == sp.expand(variance_of(model, x + total)) else x for x in z
     ]
-    lyapunov = sp.Add(*(rational(form[i, j], 4) * z[i] * z[j] for i, j in np.ndindex(form.shape)))
+    lyapunov = sp.Add(*(rational(float(form[i, j]), 4) * z[i] * z[j] for i, j in np.ndindex(form.shape)))
     for ceiling in (10**4, 10**9):
         yield {"lyapunov": lyapunov, "ceiling": sp.Integer(ceiling), "lags": lags}

@@ -23,15 +23,10 @@ from itocheck.proofs.statements import LongRun, Moments
 
 def parts(case: Case) -> Iterator[Plan]:
     statement = case.problem.statement
-    found = (
-        statement.relations
-        if isinstance(statement, Moments)
-        else statement.bounds
-        if isinstance(statement, LongRun)
-        else ()
-    )
-    for index, part in enumerate(found):
-        for op in ("<=", ">=") if part.op == "==" else (part.op,):
+    ops = [relation.op for relation in statement.relations] if isinstance(statement, Moments) else []
+    ops += [bound.op for bound in statement.bounds] if isinstance(statement, LongRun) else []
+    for index, whole in enumerate(ops):
+        for op in ("<=", ">=") if whole == "==" else (whole,):
             yield Plan("failing_part", {"index": index, "op": op})
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 import sympy as sp
@@ -89,9 +90,9 @@ def mean_at_time(case: Case) -> Iterator[Plan]:
             values |= {
                 names[m]: sum(evaluate(k, values) * curves[part] for k, part in terms[m]) for m in means
             }
-            flat = relation.map(
-                lambda side, history=history: with_initial(model, side.xreplace(names), history)
-            )  # type: ignore[misc]
+            flat = relation.map(lambda side: side.xreplace(names)).map(
+                partial(with_initial, model, history=history)
+            )
             left, right = evaluate(flat.left, values), evaluate(flat.right, values)
             sizes = np.abs(left) + np.abs(right)
             hits = (

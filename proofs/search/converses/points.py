@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -95,8 +96,8 @@ def _low_points(case: Case, function: Expr, centre: Point, inside: Point) -> Ite
         hessian = sp.hessian(function, states).xreplace(dict(zip(states, centre, strict=True)))
         if all(entry.is_Rational for entry in hessian):
             directions += hessian.nullspace()
-            values, vectors = np.linalg.eigh(case.array(hessian))
-            directions += [sp.Matrix([rational(x, 6) for x in vectors[:, 0]])] if values[0] < 0 else []
+            curvatures, vectors = np.linalg.eigh(case.array(hessian))
+            directions += [sp.Matrix([rational(x, 6) for x in vectors[:, 0]])] if curvatures[0] < 0 else []
     reach = max((x - p for x, p in zip(inside, centre, strict=True)), key=lambda d: abs(case.number(d)))
     steps = [sign * (reach or sp.S.One) / scale for scale in (1, 100) for sign in (1, -1)]
     points = [inside] + [
@@ -138,7 +139,10 @@ def exit_through_face(case: Case) -> Iterator[Plan]:
 
     for number, condition in enumerate(model.domain):
         gap = condition.relation.gap
-        entries = {None: generator(model, gap), **{name: noise(model, gap, name) for name in model.noises}}
+        entries: dict[str | None, Expr] = {
+            None: generator(model, gap),
+            **{name: noise(model, gap, name) for name in model.noises},
+        }
         jumps = (False, True) if any(entry.has(Past) for entry in entries.values()) else (False,)
         for state, value in [root for x in states for root in _face_roots(gap, x, states)][:4]:
             placed = cloud | {state: np.broadcast_to(evaluate(value, cloud), CLOUD)}
@@ -192,7 +196,7 @@ def failure_at_start(case: Case) -> Iterator[Plan]:
                 past = {} if rate is None else {"before": point_in(cloud, earlier, k), "ramp": rate}
                 yield {"start": point_in(cloud, states, k), **past}
 
-        opening = relation.map(lambda side, history=history: initially(model, without_means(side), history))  # type: ignore[misc]
+        opening = relation.map(without_means).map(partial(initially, model, history=history))
         slack = TOLERANCE if relation.sense in (">", "!=") else -TOLERANCE
         yield from (
             Plan("false_at_start", data) for data in first(satisfied(opening.negated(), values, slack))

@@ -66,9 +66,10 @@ def refute(problem: Problem, hints: Hints, budget: Budget) -> Finding:
 def _cases(
     problem: Problem, hints: Hints, budget: Budget, thorough: bool
 ) -> Iterator[tuple[Case, Assignment, bool]]:
-    model, seen = problem.setting.model, []
+    model, repeats = problem.setting.model, 0
+    seen: list[object] = []
     for point, hinted in instances(problem, hints, budget, thorough):
-        if budget.spent or seen.count(None) > MOST_REPEATS * (1 + 4 * thorough):
+        if budget.spent or repeats > MOST_REPEATS * (1 + 4 * thorough):
             return
         with suppress(*REFUSALS):
             fixed = replace(constant_part(model, point), guards=())
@@ -81,7 +82,7 @@ def _cases(
                 instance.start,
             )
             if essence in seen:
-                seen.append(None)
+                repeats += 1
                 continue
             seen.append(essence)
 
