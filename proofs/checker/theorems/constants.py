@@ -91,15 +91,17 @@ def _facts(setting: Setting, data: Data) -> tuple[Relation, ...]:
     return tuple(fact.map(lambda side: constant_from(setting.model, side)) for fact in data["facts"])
 
 
-def _fixed_parts(facts: tuple[Relation, ...], names: Mapping[Symbol, Expr]) -> list[Expr]:
-    """The facts must be polynomials in the new names, so that only their coefficients can be undefined."""
-    parts = []
-    for node in (node for side in expressions_in(facts) for node in sp.preorder_traversal(side)):
-        if not node.has(*names):
-            parts += [node] if node.is_Pow or node.is_Function else []
-        else:
-            whole_power = node.is_Pow and node.exp.is_Integer and node.exp > 0
-            require(node.is_Add or node.is_Mul or node.is_Symbol or whole_power, "a fact is not a polynomial")
+def _coefficients(polynomials: object, name: Symbol) -> list[Expr]:
+    """The parts without the new name, which alone can be undefined in a polynomial."""
+    parts, left = [], list(expressions_in(polynomials))
+    while left:
+        node = left.pop()
+        if not node.has(name):
+            parts.append(node)
+            continue
+        whole_power = node.is_Pow and node.exp.is_Integer and node.exp > 0
+        require(node.is_Add or node.is_Mul or node.is_Symbol or whole_power, "a fact is not a polynomial")
+        left += node.args
     return parts
 
 
@@ -107,7 +109,7 @@ def _room(setting: Setting, goal: object, data: Data) -> tuple[tuple[Relation, .
     name, facts = data["name"], _facts(setting, data)
     require_fresh([name], goal)
     require(all(fact.sense == ">" for fact in facts), "only a strict inequality has room")
-    premises = defined(setting, *_fixed_parts(facts, {name: name}))
+    premises = defined(setting, *_coefficients(facts, name))
     for fact in facts:
         premises += must("there is room", setting, fact.gap.xreplace({name: sp.S.Zero}), ">")
     return (Relation(name, ">"), *facts), premises
@@ -131,7 +133,7 @@ def vanishing_slack(goal: Eventually, data: Data) -> list[Premise]:
     require(bound.op == "<=", "only a weak upper bound passes to the limit")
     facts, premises = _room(setting, goal, data)
     value, name = constant_from(setting.model, data["value"]), data["name"]
-    premises += defined(setting, *_fixed_parts((Relation(value, ">"),), {name: name}))
+    premises += defined(setting, *_coefficients(value, name))
     limit = value.xreplace({name: sp.S.Zero})
     premises += must(
         "the bound in the limit", setting, limit, "<=", constant_from(setting.model, bound.value)

@@ -118,8 +118,8 @@ class Moderate(Goal):
 class Decay(Goal):
     """If all of `known` decay, so does the subject.
 
-    f decays if for some c > 0 the supremum over t >= 0 of exp(c t) |f| is almost surely finite or,
-    with `mean`, that of exp(c t) E|f| is finite. With a `point`, the supremum, taken until the
+    f decays if almost every path has a c > 0 for which exp(c t) |f| is bounded on t >= 0 or, with
+    `mean`, if some exp(c t) E|f| is bounded. With a `point`, the supremum, taken until the
     solution leaves the domain, also tends to 0 in probability as the history tends to the point.
     """
 

@@ -64,7 +64,9 @@ def time_average(goal: Eventually, data: Data) -> list[Premise]:
     average of f is in the end at most a. If it is at least a t + o(t), the average is at least a.
 
     Proof. Write F for the integral of f. Then k (exp(F/k))' = f exp(F/k) is at most, or at least,
-    exp((a t + o(t))/k). Integrate, and take logarithms. For the upper bound f may vanish, if it then stays at zero.
+    exp((a t + o(t))/k). Integrate, and take logarithms.
+
+    For the upper bound f may vanish, if it then stays at zero.
     """
     subject, value = bound_of(goal, "average", "<=")
     setting, level, premises = goal.setting, ZERO, []

@@ -15,7 +15,7 @@ from itocheck.proofs.goals import Obligation, Problem, Setting
 from itocheck.symbolic.generator import noise
 from itocheck.symbolic.guards import guards_of, symbols_of, tidy
 from itocheck.symbolic.model import Model
-from itocheck.symbolic.nodes import Expr, Int, Operator, Past, Symbol, is_bound_name, t
+from itocheck.symbolic.nodes import Expr, Int, Operator, Past, Symbol, is_bound_name, symbol, t
 from itocheck.symbolic.normal import normal_form
 from itocheck.symbolic.relations import Condition, Guard, Relation
 from itocheck.symbolic.signs import is_undefined, truth
@@ -103,7 +103,8 @@ def expression_from(value: Any) -> Expr:
         not (infinite or is_undefined(expression) or expression.has(Operator, sp.Float)),
         "not a real quantity",
     )
-    require(not any(map(is_bound_name, expression.free_symbols)), "a variable of integration is free")
+    plain = (name == symbol(name.name) and not is_bound_name(name) for name in expression.free_symbols)
+    require(all(plain), "a symbol carries an assumption, or is a variable of integration")
     return expression
 
 
@@ -121,7 +122,7 @@ def power_from(value: Any) -> Fraction:
 def require_fresh(names: Iterable[Any], goal: object) -> None:
     taken = {name.name for expression in expressions_in(goal) for name in expression.atoms(Symbol)}
     for name in names:
-        require(type(name) is Symbol and name == sp.Symbol(name.name, real=True), "expected a plain symbol")
+        require(type(name) is Symbol and name == symbol(name.name), "expected a plain symbol")
         require(name.name.startswith("_") and name.name not in taken, f"{name} is not a fresh name")
 
 
@@ -266,9 +267,25 @@ def at_start(label: str, problem: Problem, left: Expr, op: str, right: Expr) -> 
     return must(label, setting, sides[0], op, sides[1])
 
 
+def _is_bounded_in_time(path: Expr) -> bool:
+    waves = {node: sp.Dummy() for node in path.atoms(sp.sin, sp.cos, sp.tanh, sp.exp) if _is_wave(node)}
+    plain = path.xreplace(waves)
+    return not plain.has(t) and (not waves or bool(plain.is_polynomial(*waves.values())))
+
+
+def _is_wave(node: Expr) -> bool:
+    return not isinstance(node, sp.exp) or bool(
+        (node.args[0] / t).is_positive and (node.args[0] / t).is_number
+    )
+
+
 def history_within(problem: Problem, region: Sequence[Condition]) -> list[Premise]:
     """The starts lie in the region. Where nothing reads the past, a constant one serves as well."""
     setting = starts(problem)
+    if not has_bounded_memory((problem.setting.model.coefficients, problem.statement)):
+        require(
+            all(map(_is_bounded_in_time, problem.start.values())), "an infinite delay needs a bounded history"
+        )
     if reads_past(problem):
         values = (Relation(state, "==", path.xreplace({t: -t})) for state, path in _in_order(problem))
         setting = whole(setting).assuming(*values)

@@ -65,6 +65,7 @@ def _conclusions(search: Search, goal: Decay) -> Iterator[Evidence]:
 
 def _hinted(search: Search, goal: Decay, function: Expr) -> Iterator[Evidence]:
     setting, model = goal.setting, goal.setting.model
+    function = function.args[0] if isinstance(function, sp.log) else function
     if function.has(sp.log):
         return
     states = in_order(model, states_in(model, present_part(function)).intersection(search.centre))

@@ -70,7 +70,12 @@ def dominated(search: Search, goal: Dominated) -> Iterator[Evidence]:
         min((x.degree for x in terms_of(model, e, charts(search, goal)[0])), default=0)
         for e in (goal.small, goal.large)
     ]
-    alike = lowest[0] >= lowest[1] > 0 and states_in(model, goal.small) <= states_in(model, goal.large)
+    crossed = any(len(term.atoms) == 2 == term.degree for term in terms_of(model, goal.large))
+    alike = (
+        lowest[0] >= lowest[1]
+        and (lowest[1] > 0 or crossed)
+        and states_in(model, goal.small) <= states_in(model, goal.large)
+    )
     if alike and not goal.small.has(Past) and sign(search, setting, goal.small) == 1:
         yield step("reversed_margin")
     if is_pointwise((goal.small, goal.large)) and len(states_in(model, (goal.small, goal.large))) == 1:
@@ -110,12 +115,14 @@ def _by_division(goal: Dominated) -> Iterator[Evidence]:
 
 def _without_logarithms(search: Search, goal: Dominated) -> Iterator[Evidence]:
     """log u <= u, and -log u <= 1/u."""
-    larger, changed = [], False
-    for term in terms_of(goal.setting.model, goal.small) if goal.small.has(sp.log) else ():
-        side = sign(search, goal.setting, term.coefficient) if isinstance(term.monomial, sp.log) else None
-        larger.append(side * term.coefficient * term.monomial.args[0] ** side if side else term.value)
-        changed |= bool(side)
-    if changed:
+    if not goal.small.has(sp.log) or goal.large.has(sp.log):
+        return
+    larger = []
+    for term in terms_of(goal.setting.model, goal.small):
+        logs = [atom for atom, power in term.atoms if isinstance(atom, sp.log) and power == 1]
+        side = sign(search, goal.setting, term.value / logs[0]) if len(logs) == 1 else None
+        larger.append(term.value.xreplace({logs[0]: side * logs[0].args[0] ** side}) if side else term.value)
+    if not sp.Add(*larger).has(sp.log):
         yield step("larger_bound", larger=sp.Add(*larger))
 
 

@@ -13,7 +13,7 @@ from itocheck.proofs.checker.theorems.settings import degree_of, is_constant, st
 from itocheck.proofs.goals import Setting
 from itocheck.proofs.search.theorems.prover import Search
 from itocheck.proofs.search.theorems.rational import factored, lowest_terms
-from itocheck.proofs.search.theorems.terms import Term, in_order, terms_of, value_at
+from itocheck.proofs.search.theorems.terms import Term, in_order, is_affine, terms_of, value_at
 from itocheck.proofs.search.witness import sample
 from itocheck.symbolic.derivative import derivative
 from itocheck.symbolic.errors import InputError
@@ -45,6 +45,9 @@ def sign(search: Search, setting: Setting, expression: Expr) -> int | None:
 
 def sign_of_term(search: Search, setting: Setting, term: Term) -> int | None:
     signs = [sign(search, setting, atom) for atom, power in term.atoms if power % 2]
+    if signs.count(None) == 2 and not all(is_affine(setting.model, atom) for atom, _ in term.atoms):
+        # A sector condition gives x G(x) a sign, though neither factor has one.
+        signs = [next((side for side in (1, -1) if search.holds(setting, side * term.monomial, ">=")), None)]
     signs += [] if None in signs else [sign(search, setting, term.coefficient)]
     return None if None in signs else -1 if signs.count(-1) % 2 else 1
 
@@ -317,9 +320,9 @@ def _upper_bounds(search: Search, setting: Setting, ratio: Expr) -> Iterator[Exp
             if parts[-1] is None:
                 return
         yield factored(sp.Add(*parts))
-    elif terms and terms[0].atoms and sign(search, within(setting, ()), terms[0].coefficient) is None:
-        if (bound := largest_size(search, setting, terms[0].monomial)) is not None:
-            yield sp.Abs(terms[0].coefficient) * bound
+    elif terms and terms[0].atoms and sign(search, setting, terms[0].coefficient) is None:
+        bound = largest_size(search, setting, terms[0].monomial)
+        yield from () if bound is None else [sp.Abs(terms[0].coefficient) * bound]
 
 
 def largest_size(search: Search, setting: Setting, reading: Expr, gauge: Expr = sp.S.One) -> Expr | None:

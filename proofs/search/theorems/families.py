@@ -86,7 +86,7 @@ def volterra(state: Symbol, centre: Expr) -> Expr:
 
 
 def with_memory(search: Search, setting: Setting, function: Expr, centre: Mapping[Symbol, Expr]) -> Expr:
-    """Add a Krasovskii term for each delayed reading that L[V] has alone, squared or beside one other factor."""
+    """Add a Krasovskii term for each delayed reading in a linear or quadratic term of L[V]."""
     model, memories = setting.model, []
     for term in terms_of(model, generator(model, function), centred(centre)):
         if not term.monomial.has(Past) or sign_of_term(search, setting, term) == -1:

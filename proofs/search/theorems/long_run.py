@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from fractions import Fraction
 from itertools import islice
 
@@ -224,7 +225,10 @@ def _gauges(search: Search, setting: Setting, subject: Expr) -> Iterator[tuple[E
         if not function.has(sp.log):
             chart = chart_of(model, function)
             yield from (
-                (function, p) for p in powers_to_try(model, present_part(function), subject, chart)[:2]
+                (function, p)
+                for p in dict.fromkeys(
+                    [*powers_to_try(model, present_part(function), subject, chart)[:2], Fraction(1)]
+                )
             )
     if not subject.has(Past):
         yield (side * subject, Fraction(1)) if side else (subject**2, Fraction(1, 2))
@@ -289,6 +293,11 @@ def _logarithmic(search: Search, goal: Eventually, sourced: bool) -> Iterator[Ev
         for potential in found if strict or side == 1 else ():
             if search.holds(setting, potential.value, "<=", goal.bound.value):
                 yield step("time_average", log=potential.share, lower=side == -1, may_vanish=not strict)
+        if side == 1 and not sourced:
+            # Itô's term in L[log f] is never positive, so the drift alone may fix the weight.
+            calm = replace(setting.model, noises=(), diffusion=((),) * len(setting.model.states))
+            for potential in islice(potentials(search, replace(alive, model=calm), ZERO, subject, level), 1):
+                yield step("time_average", log=potential.share, may_vanish=not strict)
 
 
 def _strong_law(search: Search, goal: Growth, found: Potential) -> Iterator[Evidence]:

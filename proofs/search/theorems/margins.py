@@ -116,6 +116,8 @@ def _from_terms(search: Search, goal: Dominated, terms: Sequence[Term], chart: C
         for term in (*crossed, *(term for term in quadratic if len(term.atoms) == 1)):
             i, j = squares.index(term.atoms[0][0]), squares.index(term.atoms[-1][0])
             form[i, j] = form[j, i] = term.coefficient / len(term.atoms)
+        for term in (term for term in terms if not term.atoms and goal.large == 0):
+            squares, form = [*squares, sp.S.One], sp.diag(form, term.coefficient)
         yield step("quadratic_margin", atoms=tuple(squares), form=tuple(map(tuple, form.tolist())))
 
 
@@ -139,7 +141,7 @@ def _gauges(search: Search, goal: Dominated, chart: Chart) -> Iterator[Expr]:
 
 
 def _single_rates(search: Search, goal: Dominated, terms: Sequence[Term], chart: Chart) -> Iterator[Evidence]:
-    """One rate for a whole gauge: an infimum, a small number, a gap in the hypotheses, or one to be chosen."""
+    """One rate for a whole gauge: a small number, an infimum, a gap in the hypotheses, or a chosen one."""
     setting, model = goal.setting, goal.setting.model
     small = simplified(model, goal.small)
     gauges = list(dict.fromkeys(_gauges(search, goal, chart)))

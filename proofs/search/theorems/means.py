@@ -162,9 +162,17 @@ def _natural_curves(search: Search, goal: Along, subject: Expr) -> Iterator[list
         yield [("==", sp.Add(*(w * curve for w, curve in zip(system.weights, (*curves, ONE), strict=True))))]
     if not is_pointwise(subject):
         return
+    waves = {
+        node for part in expressions_in(goal.problem.statement) for node in part.atoms(sp.exp) if node.has(t)
+    }
+    speeds = [slope(wave.args[0], t) for wave in sorted(waves, key=sp.default_sort_key)]
     for side, op in ((1, "<="), (-1, ">=")):
-        if fit := relaxation(search, setting, side * subject):
-            start = side * at_the_start(goal.problem, subject)
+        function, start = side * subject, side * at_the_start(goal.problem, subject)
+        for speed in (speed for speed in speeds if speed is not None):
+            drift = simplified(setting.model, generator(setting.model, function) - speed * function)
+            if (source := supremum(search, setting, drift)) is not None:
+                yield [(op, side * _relaxing(start, speed, source))]
+        if fit := relaxation(search, setting, function):
             yield [(op, side * _relaxing(start, -fit[0], fit[0] * fit[1]))]
 
 

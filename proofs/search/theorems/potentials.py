@@ -114,9 +114,10 @@ def potentials(
         for log in logs
         if all(x.monomial.is_polynomial(*states) for x in terms_of(model, generator(model, log)))
     ]
+    own = [term.monomial for term in terms_of(model, rate) if isinstance(term.monomial, sp.log)]
     seen = set()
     for more in dict.fromkeys([(), tuple(logs), tuple(products)]):
-        parts = [*([logarithm] if logarithm != 0 else []), *states, *more]
+        parts = [*([logarithm] if logarithm != 0 else []), *states, *more, *own]
         parts += _memories(setting, [*(generator(model, part) for part in (level, *parts)), rate])
         for found in _solved(search, setting, level, rate, parts, logarithm != 0, dying, ceilings):
             if found not in seen:
@@ -169,7 +170,7 @@ def _solved(
         if monomial.atoms and not states_in(model, monomial.monomial) & set(dying):
             never_positive(search, setting, program, monomial, row)
     for index, part in enumerate([*parts, *facts]):
-        if index >= len(parts) or part.has(sp.log):
+        if index >= len(parts) or (part.has(sp.log) and not rate.has(part)):
             program.at_least(index, 0)
     signed = [
         i for i, part in enumerate(parts) if not part.has(sp.log, t) and sign(search, setting, part) == 1
@@ -197,8 +198,11 @@ def _excess(search: Search, setting: Setting, gap: Expr) -> Expr:
     """Something above the gap that may be o(t): its positive terms, with log u <= u."""
     kept = []
     for term in sp.Add.make_args(gap):
-        term = term.xreplace({node: node.args[0] for node in term.atoms(sp.log)})
-        kept += [] if sign(search, setting, term) == -1 else [term]
+        larger = term.xreplace({node: node.args[0] for node in term.atoms(sp.log)})
+        if sign(search, setting, larger) != -1:
+            kept.append(larger if len(setting.model.states) > 1 else term)
+        elif larger != term:
+            kept.append(term)
     return sp.Add(*kept)
 
 

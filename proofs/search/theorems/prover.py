@@ -31,7 +31,15 @@ THRESHOLDS = frozenset(
     {"halanay", "linear_system", "margin", "quadratic_margin", "sharper_bound", "stationary_moments"}
 )
 # A guess may be beyond a method, or undefined, which SymPy reports in these ways.
-REFUSALS = (Rejected, Unsupported, ValueError, ArithmeticError, NotImplementedError, BasePolynomialError)
+REFUSALS = (
+    Rejected,
+    Unsupported,
+    TypeError,
+    ValueError,
+    ArithmeticError,
+    NotImplementedError,
+    BasePolynomialError,
+)
 ASSUMED = "assumed"
 USUAL_LIMIT = 30
 SECONDS_FOR_A_PROBE, SECONDS_FOR_CONSTANTS, SECONDS_FOR_A_PREMISE = 1.8, 4.0, 10.0

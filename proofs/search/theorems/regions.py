@@ -79,7 +79,7 @@ def _without_bars(face: Condition) -> list[Condition]:
 
 
 def _pruned(search: Search, setting: Setting, faces: Sequence[Condition]) -> Region:
-    """The affine faces that remain once those which solutions can cross are dropped, one round after another."""
+    """The affine faces that remain when those that solutions can cross are dropped, round by round."""
     model = setting.model
     kept = [face for face in faces if degree_of(model, face) in (0, 1) and face.relation.sense != "!="]
     while True:
@@ -167,7 +167,7 @@ def moderate(search: Search, goal: Moderate) -> Iterator[Evidence]:
     poles = sp.Add(*(1 / state for state in read if any(base.has(state) for base in singular)))
     polynomial = subject.is_polynomial(*model.states)
     blocks = dict.fromkeys([read, reach(model, read), model.states])
-    for function in () if polynomial else own:
+    for function in () if polynomial or not is_pointwise(subject) else own or [subject**2]:
         yield step("linear_growth", V=function)
     for block in blocks:
         for function in growth_functions(search, setting, block):
@@ -209,12 +209,11 @@ def absorbing(search: Search, setting: Setting) -> list[tuple[Expr, Expr]]:
 
 def _quiet_total(search: Search, setting: Setting, states: Sequence[Symbol], first: Symbol) -> Expr | None:
     model = setting.model
-    if all(
-        sp.Add(*(model.diffusion[model.states.index(x)][k] for x in states)) == 0
-        for k in range(len(model.noises))
+    everyone = sp.Add(*states)
+    if not any(simplified(model, entry) for entry in noises(model, everyone)) and relaxation(
+        search, setting, everyone
     ):
-        if relaxation(search, setting, sp.Add(*states)):
-            return sp.Add(*states)
+        return everyone
     program = Program([*(sp.S.One for _ in states), sp.S.Zero])
     for index, state in enumerate(states):
         program.at_least(index, int(state == first))

@@ -18,11 +18,11 @@ from itocheck.symbolic.nodes import Expr
 # Goals whose own premises are the premises that a reader would name.
 OPENED = (Holds, Along, Decay, Eventually, Growth, MeanCurve)
 THEOREMS = (
-    "first_approximation", "lyapunov_stability", "lasalle", "krasovskii", "halanay", "linear_system", "small_power",
-    "dynkin_gronwall", "moment_equations", "stationary_moments", "mean_limit", "mean_average", "mean_growth",
-    "supermartingale_exponent", "strong_law", "differential_inequality", "limit_by_continuity",
-    "bound_throughout", "definite",
-)  # fmt: skip
+    *("first_approximation", "lyapunov_stability", "lasalle", "krasovskii", "halanay", "linear_system"),
+    *("small_power", "dynkin_gronwall", "moment_equations", "stationary_moments", "mean_limit"),
+    *("mean_average", "mean_growth", "supermartingale_exponent", "strong_law", "subexponential"),
+    *("differential_inequality", "limit_by_continuity", "bound_throughout", "definite"),
+)
 INVARIANCE = ("inward_faces", "log_barriers", "khasminskii")
 
 

@@ -48,7 +48,9 @@ def never_positive(search: Search, setting: Setting, program: Program, monomial:
 
 def solutions(search: Search, setting: Setting, program: Program) -> Iterator[list[Expr]]:
     seen = []
-    symbolic = any(not entry.is_number for row in (*program.at_most, *program.equal) for entry in row)
+    symbolic = any(
+        not entry.is_number for row in (program.cost, *program.at_most, *program.equal) for entry in row
+    )
     for value in typical(search, setting) if symbolic else [float]:
         weights = _vertex(program, value)
         if weights is not None and weights not in seen:
