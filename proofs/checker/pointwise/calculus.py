@@ -21,7 +21,7 @@ from itocheck.proofs.goals import Obligation, Setting
 from itocheck.symbolic.assignment import Assignment
 from itocheck.symbolic.derivative import derivative, free_in
 from itocheck.symbolic.expansion import multiply_out
-from itocheck.symbolic.nodes import Density, Expr, Int, Symbol, density, outermost
+from itocheck.symbolic.nodes import Density, Expr, Int, Named, Symbol, density, outermost
 from itocheck.symbolic.relations import Guard, Relation
 
 _SMOOTH = (sp.Add, sp.Mul, sp.Pow, sp.exp, sp.log, sp.sin, sp.cos, sp.tanh, sp.Symbol)
@@ -171,7 +171,10 @@ def primitive(goal: WhereDefined, data: Data) -> list[Premise]:
 
 
 def constants(goal: WhereDefined, _: Data) -> list[Premise]:
-    require(not goal.relation.free_symbols, "the relation is not between constants")
+    require(
+        not goal.relation.free_symbols and not goal.relation.has(Named),
+        "the relation is not between constants",
+    )
     require(holds_at(goal.relation, Assignment()), "ball arithmetic does not confirm the relation")
     return []
 

@@ -226,11 +226,14 @@ def jensen(context: Context, integral: Int) -> Implications:
     value = integral.body if integral.kernel is None else integral.body / integral.kernel
     function, mean = _class_of(context, value), mean_of(context, integral)
     require(not value.has(Density), "the function's arguments hold a kernel")
+    require(sum(integral.variable in x.free_symbols for x in value.args) == 1, "not just one argument varies")
     require(
         all(c.relation.op != "!=" and _affine(c.relation.gap, function) for c in function.where),
         "the function's domain is not evidently convex",
     )
-    at_mean = call(function.name, *(mean(x) if x.has(integral.variable) else x for x in value.args))
+    at_mean = call(
+        function.name, *(mean(x) if integral.variable in x.free_symbols else x for x in value.args)
+    )
     ordered = () if integral.kernel is not None else (R(integral.lower, "<", integral.upper),)
     for way in _directions(function, "concave", "convex"):
         yield _if(R(way * mean(value), "<=", way * at_mean), *ordered)

@@ -88,7 +88,7 @@ def is_decided_by_factors(search: Search, goal: WhereDefined) -> bool:
     product = _open_factors(search, goal)
     return (
         product is not None
-        and 0 < len(product[1])
+        and len(product[1]) > 0
         and (len(product[1]) == 1 or not any(f.is_Add for f, _ in product[1]))
     )
 
