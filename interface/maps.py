@@ -169,7 +169,7 @@ def stability_map(
     ):
         advance(1 / len(cells))
     if untried := len(cells) - len(proof.verdicts):
-        notes.append(f"no time was left to try a proof at {untried} points")
+        notes.append(f"no time was left to try a proof at {untried} of the points")
     if clashes := sum(proof.verdicts.get(n) is True and simulated[n] is False for n in cells):
         notes.append(
             f"simulation disagrees with a proof at {clashes} points: its horizon may be too short there"

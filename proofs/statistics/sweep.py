@@ -59,7 +59,7 @@ def sweep(
     except OutOfTime:
         notes.append("the simulation ran out of time")
     if strayed:
-        notes.append(f"at {len(strayed)} points {STRAYED}")
+        notes.append(f"at {len(strayed)} of the points, {STRAYED}")
     verdicts = [False if False in row else None if None in row else True for row in guesses]
     negated = isinstance(problem.statement, Property) and problem.statement.negated
     return [verdict if verdict is None else verdict != negated for verdict in verdicts], notes
