@@ -3,8 +3,11 @@
 from dataclasses import replace
 from fractions import Fraction
 
+import numpy as np
 import pytest
 import sympy as sp
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from support import problem_of
 
 from itocheck.proofs.budget import Budget
@@ -24,7 +27,7 @@ from itocheck.proofs.checker.theorems.goals import (
 )
 from itocheck.proofs.checker.theorems.matrices import hurwitz_conditions
 from itocheck.proofs.evidence import Evidence, Rejected
-from itocheck.proofs.goals import Holds
+from itocheck.proofs.goals import Hints, Holds
 from itocheck.proofs.search.theorems import Prover, prove
 from itocheck.proofs.statements import Bound
 from itocheck.symbolic.nodes import Int, past, symbol, t
@@ -65,7 +68,7 @@ def passes(goal, rule, **data):
 
 
 def proved(claim):
-    return prove(claim, Prover(Budget.of(1)).hints, Budget.of(600)).evidence is not None
+    return prove(claim, Hints(), Budget.of(600)).evidence is not None
 
 
 @pytest.mark.parametrize("noise", ["sqrt(abs(x))", "sign(x)"])
@@ -90,8 +93,8 @@ def test_an_abstract_function_is_known_only_where_it_is_declared():
 
 
 def test_the_method_of_steps_needs_a_positive_lag():
-    for given, expected in (("a > 0", True), ("a >= 0", False)):
-        goal = Lasting(setting("dx = x*x(t - a)*dt", domain=["x > 0"], claim=f'given = ["{given}"]'))
+    for lag, expected in (("a > 0", True), ("a >= 0", False)):
+        goal = Lasting(setting("dx = x*x(t - a)*dt", domain=["x > 0"], claim=f'given = ["{lag}"]'))
         assert passes(goal, "khasminskii", V=x, states=(x,), steps=True) == expected
 
 
@@ -220,8 +223,6 @@ def test_stability_cannot_be_argued_one_start_at_a_time():
 
 @pytest.mark.parametrize("size", [1, 2, 3, 4, 5])
 def test_hurwitz_conditions_agree_with_the_eigenvalues(size):
-    import numpy as np
-
     random = np.random.default_rng(size)
     for _ in range(8):
         matrix = random.integers(-3, 4, (size, size)) - 2 * np.eye(size, dtype=int)
@@ -235,3 +236,24 @@ def test_a_form_that_is_only_semidefinite_gives_no_margin(cross, expected):
     margin = Dominated(plane, -form, ZERO, x**2 + y**2)
     assert passes(margin, "quadratic_margin", atoms=(x, y), form=((1, cross), (cross, 1))) == expected
     assert passes(Dominated(plane, x**2, form), "reversed_margin") == expected
+
+
+@settings(derandomize=True, deadline=None, max_examples=12)
+@given(st.lists(st.integers(-2, 2), min_size=8, max_size=8))
+def test_a_planar_system_is_proved_stable_exactly_if_its_second_moments_decay(entries):
+    drift, noise = np.reshape(entries, (2, 2, 2))
+    drift = drift - 2 * np.eye(2, dtype=int)
+    moments = np.kron(drift, np.eye(2)) + np.kron(np.eye(2), drift) + np.kron(noise, noise)
+    rows = zip("xy", drift, noise, strict=True)
+    equations = ";".join(
+        f"d{z} = (({f[0]})*x + ({f[1]})*y)*dt + (({g[0]})*x + ({g[1]})*y)*dW" for z, f, g in rows
+    )
+    stable = np.linalg.eigvals(moments).real.max() < -1e-6
+    assert proved(problem(equations, "ms_exponentially_stable[O]")) == stable
+
+
+def test_an_infinite_delay_refuses_an_unbounded_start():
+    equation = "dx = (-2*x + integral(exp(-s)*x(t - s), s, 0, inf))*dt"
+    for history, expected in (("cos(t)", True), ("exp(-t)", False)):
+        tables = f'[scenarios.one]\ninitial = {{ x = "{history}" }}'
+        assert proved(problem(equation, "limit[x] == 0", (), 'scenario = "one"', tables)) == expected

@@ -48,7 +48,7 @@ def _inputs(goal: Decay, data: Data) -> tuple[Expr, Slack, list[Premise]]:
     for entry, index, power in data.get("inputs", ()):
         gauge, power = expression_from(entry), power_from(power)
         require(power <= 1 or not goal.mean, "a higher moment need not decay")
-        if (gauge, power) != (goal.known[index], 1):
+        if gauge != goal.known[index] or power != 1:
             premises.append(Premise(f"{gauge} decays", Order(goal.setting, gauge, goal.known[index], power)))
         gauges.append(gauge)
     total, held = sp.Add(*gauges), () if goal.mean else held_by(goal.setting.model, gauges)
@@ -104,13 +104,13 @@ def krasovskii(goal: Decay, data: Data) -> list[Premise]:
             Premise("L[w] <= C w", Dominated(setting, generator(model, gauge), gauge + total, slack=slack))
         )
     elif function != gauge:
-        premises.append(Premise("V is at least c w", Dominated(setting, -function, sp.S.Zero, gauge)))
+        premises.append(Premise("V >= k w", Dominated(setting, -function, sp.S.Zero, gauge)))
     premises.append(
         Premise("L[V] <= -k w", Dominated(setting, generator(model, function), total, gauge, slack))
     )
     if function != gauge:
         premises.append(
-            Premise("V is at most C w, over the delay", Dominated(setting, function, gauge, slack=slack))
+            Premise("V <= C w, averaged over the delay", Dominated(setting, function, gauge, slack=slack))
         )
     return [*premises, *_small_near_point(goal, function, gauge), _then(goal, gauge)]
 

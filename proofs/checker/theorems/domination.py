@@ -125,7 +125,7 @@ def young(goal: Dominated, data: Data) -> list[Premise]:
             factor, (gauge, allowed) = expression_from(entry), gauges[kind]
             powers[kind] += power_from(power)
             product *= factor
-            if (factor, power) != (gauge, 1):
+            if factor != gauge or power != 1:
                 orders[Order(setting, factor, gauge, Fraction(power), allowed)] = factor
         require(
             powers["large"] > 0 and powers["large"] + powers["reserve"] == 1, "a term has the wrong order"
@@ -193,7 +193,7 @@ def order_of_average(goal: Order, data: Data) -> list[Premise]:
         order = Order(
             setting, reading, goal.gauge if power else ONE, power or Fraction(1), Slack(goal.slack.held)
         )
-        premises += [] if (reading, power) == (goal.gauge, 1) else [Premise(f"the size of {reading}", order)]
+        premises += [] if reading == goal.gauge and power == 1 else [Premise(f"the size of {reading}", order)]
     return premises
 
 

@@ -41,7 +41,7 @@ def strong_law(goal: Growth, data: Data) -> list[Premise]:
     excess = expression_from(data.get("excess", 0))
     drift = generator(model, function) + goal.rate - source
     premises = smooth(setting, function) + continuous(setting, goal.rate, source) + defined(setting, excess)
-    premises += must("the bound on L[V]", setting, drift, "<=", goal.value)
+    premises += must("L[V] + f <= c", setting, drift, "<=", goal.value)
     premises += must("V bounds the level", setting, goal.level, "<=", function + excess)
     if excess != 0:
         premises.append(Premise("the rest of V is o(t)", Moderate(setting, excess, True)))
@@ -92,7 +92,7 @@ def average_of_limit(goal: Eventually, data: Data) -> list[Premise]:
 def _size(setting: Setting, subject: Expr, function: Expr, data: Data) -> tuple[Expr, list[Premise]]:
     power = power_from(data.get("power", 1))
     order = Premise("V bounds the subject", Order(setting, subject, function, power))
-    return sp.Rational(power.numerator, power.denominator), [] if (subject, power) == (function, 1) else [
+    return sp.Rational(power.numerator, power.denominator), [] if subject == function and power == 1 else [
         order
     ]
 

@@ -59,7 +59,7 @@ def regularity_guards(model: Model, expression: Expr, steep: bool) -> list[Guard
             variable, body = node.open()
             inside = under_integral(visit(body), Range(variable, node.lower, node.upper), False)
             return visit(node.lower) + visit(node.upper) + inside
-        found = []
+        found: list[Guard] = []
         for term in sp.Add.make_args(normal_form(node, model)):
             spread = window(model, constant_and_rest(model, term)[1])
             found += spread.guards

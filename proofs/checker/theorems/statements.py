@@ -35,6 +35,7 @@ from itocheck.symbolic.generator import generator
 from itocheck.symbolic.guards import guards_of
 from itocheck.symbolic.model import Model
 from itocheck.symbolic.nodes import Call, Expr, Int, Past, outermost
+from itocheck.symbolic.printing import text
 from itocheck.symbolic.relations import Condition, Guard, Relation
 
 
@@ -53,11 +54,20 @@ def _variant(problem: Problem, name: str) -> Holds:
     return Holds(replace(problem, statement=replace(_property(problem, *STABILITIES), name=name)))
 
 
+def _staying(problem: Problem, region: Sequence[Condition]) -> str:
+    place = (
+        "the domain"
+        if tuple(region) == problem.setting.model.domain
+        else ", ".join(text(f.relation) for f in region)
+    )
+    return f", and stay in {place} until they explode" if region else ""
+
+
 def _confined(problem: Problem, data: Data) -> tuple[Setting, list[Premise]]:
     region: Sequence[Condition] = data["region"]
     require(all(isinstance(face, Condition) for face in region), "a region is a list of conditions")
     setting = within(problem.setting, region)
-    staying = Premise("solutions are unique, and stay in the region until they explode", Confined(setting))
+    staying = Premise(f"solutions are unique{_staying(problem, region)}", Confined(setting))
     return setting, [*history_within(problem, region), staying]
 
 

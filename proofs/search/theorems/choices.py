@@ -37,7 +37,7 @@ def _wishes(search: Search, problem: Problem, setting: Setting) -> Iterator[list
                 side, function = -relation.gap.coeff(node), node.args[0]
                 curve = (relation.gap + side * node).xreplace({Initial(function): 0})
                 speeds = [slope(wave.args[0], t) for wave in relation.gap.atoms(sp.exp) if wave.has(t)]
-                rate = -speeds[0] if speeds else sp.S.Zero
+                rate = next((-speed for speed in speeds if speed is not None), sp.S.Zero)
                 source = simplified(model, derivative(curve, t) + rate * curve)
                 if not source.has(Initial, Mean):
                     start = Relation(curve.xreplace({t: 0}), ">=")

@@ -11,7 +11,7 @@ import sympy as sp
 from itocheck.proofs.checker.theorems.goals import Decay, Dominated, Slack
 from itocheck.proofs.checker.theorems.memory import window
 from itocheck.proofs.checker.theorems.settings import noises, states_in
-from itocheck.proofs.evidence import Evidence
+from itocheck.proofs.evidence import Data, Evidence
 from itocheck.proofs.search.theorems.estimates import gain_plan
 from itocheck.proofs.search.theorems.extremes import sign, sign_of_term, supremum, typical
 from itocheck.proofs.search.theorems.prover import Search, step
@@ -228,10 +228,9 @@ def _numeric_weights(
         yield [sp.Rational(f"{weight:.{digits}g}") for weight in weights]
 
 
-def functional_of(goal: Decay, data: dict[str, object]) -> Expr | None:
+def functional_of(goal: Decay, data: Data) -> Expr | None:
     """The Lyapunov-Krasovskii functional that the proof of the Halanay inequality builds."""
     model, order, rows = goal.setting.model, data["order"], data["rows"]
-    assert isinstance(rows, tuple)
     size = len(rows)
     matrix, memories = sp.zeros(size), [ZERO] * size
     for i, row in enumerate(rows):

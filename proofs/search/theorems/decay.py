@@ -30,7 +30,8 @@ from itocheck.symbolic.relations import Condition, Relation
 
 def _inputs(search: Search, goal: Decay, order: int) -> Inputs:
     """The deviations that the known quantities bound, each to this power."""
-    setting, model, found = goal.setting, goal.setting.model, {}
+    setting, model = goal.setting, goal.setting.model
+    found: dict[Symbol, tuple[Expr, int, Fraction]] = {}
     for index, gauge in enumerate(goal.known):
         for state in in_order(model, states_in(model, gauge).intersection(search.centre).difference(found)):
             deviation = state - search.centre[state]

@@ -178,7 +178,7 @@ class _Absorber:
             return self.is_coefficient(atom)
         gauge = {"large": self.large, "reserve": self.reserve, "bounded": ONE}[kind]
         slack = Slack(self.slack.held) if kind == "reserve" else self.slack
-        return (atom, power) == (gauge, 1) or bool(
+        return (atom == gauge and power == 1) or bool(
             self.search.settle(Order(self.setting, atom, gauge, power, slack))
         )
 
@@ -287,11 +287,14 @@ def order(search: Search, goal: Order) -> Iterator[Evidence]:
         yield step("order_of_average", powers=(goal.power, *[0] * (len(readings) - 1)))
         return
     options = [
-        [*{p for chart in charts(search, goal) for p in powers_to_try(model, goal.gauge, reading, chart)}, 0]
+        [
+            *{p for chart in charts(search, goal) for p in powers_to_try(model, goal.gauge, reading, chart)},
+            Fraction(0),
+        ]
         for reading in readings
     ]
     for powers in sorted(product(*options)):
-        if sum(powers) == goal.power:
+        if sum(powers, Fraction(0)) == goal.power:
             yield step("order_of_average", powers=powers)
 
 

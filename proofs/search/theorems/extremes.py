@@ -20,6 +20,7 @@ from itocheck.symbolic.errors import InputError
 from itocheck.symbolic.expansion import slope
 from itocheck.symbolic.model import FunctionClass, Model
 from itocheck.symbolic.nodes import Call, Expr, Int, Past, Symbol, t
+from itocheck.symbolic.normal import normal_form
 from itocheck.symbolic.signs import is_undefined, surely_nonnegative, surely_positive
 
 MOST_CORNERS, MOST_GUESSES, SAMPLES, DRAWS = 64, 6, 3, 4000
@@ -199,6 +200,7 @@ def _with(expression: Expr, function: FunctionClass, body: Expr) -> Expr:
 def _limit(model: Model, expression: Expr, values: dict[Symbol, Expr]) -> Expr | None:
     """At a corner that may lie at infinity, or at a removable singularity."""
     result = expression.xreplace({node: node.state for node in expression.atoms(Past)})
+    result = normal_form(result, model) if result.has(Int) else result
     for state, value in sorted(values.items(), key=lambda item: bool(item[1].is_infinite)):
         if result.has(state):
             result = (

@@ -238,8 +238,9 @@ def rest_points(model: Model) -> Iterator[dict[Symbol, Expr]]:
     subsets = (alive for count in range(len(drifts) + 1) for alive in combinations(model.states, count))
     for alive in islice(subsets, MOST_SUBSETS):
         zeros = {state: ZERO for state in model.states if state not in alive}
-        rates = {state: value_at(model, drift, zeros) for state, drift in drifts.items()}
-        if None in rates.values():
+        values = {state: value_at(model, drift, zeros) for state, drift in drifts.items()}
+        rates = {state: value for state, value in values.items() if value is not None}
+        if len(rates) < len(values):
             continue
         rates = {x: f.xreplace({c: ZERO for c in f.atoms(Call) if not any(c.args)}) for x, f in rates.items()}
         if any(simplified(model, rates[state]) != 0 for state in zeros):

@@ -138,7 +138,8 @@ def _around(search: Search, goal: Eventually) -> Iterator[Evidence]:
 
 def _pathwise_limits(search: Search, goal: Eventually) -> Iterator[Evidence]:
     setting, model, subject, value = goal.setting, goal.setting.model, goal.bound.subject, goal.bound.value
-    yield step("bound_throughout")
+    if search.holds(setting, subject, "<=", value):
+        yield step("bound_throughout")
     if (
         subject.has(Past)
         or any(noises_of(model, subject))

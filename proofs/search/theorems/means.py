@@ -66,7 +66,8 @@ def moment_system(setting: Setting, subject: Expr) -> MomentSystem | None:
     source = simplified(model, generator(model, subject) - rate * subject, chart)
     if is_constant(model, source):
         return MomentSystem((subject,), sp.Matrix([[rate, source]]), (ONE, ZERO))
-    basis, rows = [term.monomial for term in own if term.atoms], []
+    basis = [term.monomial for term in own if term.atoms]
+    rows: list[dict[Expr, Expr]] = []
     while len(rows) < len(basis) <= LARGEST_BASIS:
         terms = terms_of(model, generator(model, basis[len(rows)]), chart)
         if any(term.degree > top.degree or not is_pointwise(term.monomial) for term in terms):
@@ -108,7 +109,8 @@ def _relaxing(start: Expr, rate: Expr, source: Expr) -> Expr:
 
 def solved(problem: Problem, system: MomentSystem) -> list[Expr] | None:
     """The means as functions of t, if the equations are triangular or have plain eigenvalues."""
-    size, curves = len(system.basis), {}
+    size = len(system.basis)
+    curves: dict[int, Expr] = {}
     starts = [at_the_start(problem, entry) for entry in system.basis]
     for _ in range(size):
         for i in range(size):

@@ -185,9 +185,7 @@ class Search:
                     break
                 if evidence := self.apply(goal, proposal):
                     return evidence
-        except REFUSALS as _e:
-            if __import__("os").environ.get("THDEBUG"):
-                __import__("traceback").print_exc(limit=-3)
+        except REFUSALS:
             pass
         return None
 
@@ -255,4 +253,12 @@ def key_of(goal: Goal) -> Hashable:
         return goal
     others = tuple(value for name, value in vars(goal).items() if name != "problem")
     start = tuple(problem.start.items())
-    return type(goal), others, problem.setting, problem.statement, problem.guards, start, problem.chosen
+    return (
+        type(goal).__name__,
+        others,
+        problem.setting,
+        problem.statement,
+        problem.guards,
+        start,
+        problem.chosen,
+    )

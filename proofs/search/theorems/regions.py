@@ -73,9 +73,8 @@ def _without_bars(face: Condition) -> list[Condition]:
     bar = bars.pop()
     if not bar.args[0].free_symbols or not face.relation.gap.coeff(bar).is_negative:
         return [face]
-    return [
-        Condition(face.relation.map(lambda e, s=side: e.xreplace({bar: s * bar.args[0]}))) for side in (1, -1)
-    ]  # type: ignore[misc]
+    gaps = (face.relation.gap.xreplace({bar: side * bar.args[0]}) for side in (1, -1))
+    return [Condition(Relation(gap, face.relation.sense)) for gap in gaps]
 
 
 def _pruned(search: Search, setting: Setting, faces: Sequence[Condition]) -> Region:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import sympy as sp
 
@@ -12,7 +13,7 @@ from itocheck.proofs.evidence import Evidence, Goal
 from itocheck.proofs.findings import Finding
 from itocheck.proofs.goals import Hints, Holds
 from itocheck.proofs.search.theorems.comparison import functional_of
-from itocheck.proofs.search.theorems.prover import Attempt, Search, key_of
+from itocheck.proofs.search.theorems.prover import REFUSALS, Attempt, Search, key_of
 from itocheck.symbolic.nodes import Expr
 
 # Goals whose own premises are the premises that a reader would name.
@@ -47,18 +48,19 @@ def _premises(search: Search, goal: Goal, seen: set[object]) -> Iterator[tuple[s
         if _is_opened(premise.goal) and key_of(premise.goal) in search.attempts:
             yield from () if key_of(premise.goal) in seen else _premises(search, premise.goal, seen)
         else:
-            yield premise.label, status
+            yield premise.label.replace("**", "^"), status
 
 
 def _formulas(goal: Goal, step: Evidence) -> Iterator[tuple[str, Expr]]:
     data = step.data
-    if (
-        step.rule == "halanay"
-        and isinstance(goal, Decay)
-        and (function := functional_of(goal, dict(data))) is not None
-    ):
-        yield "V", function
-    yield from (("V", data["V"]),) if data.get("V", 0) != 0 else ()
+    if step.rule == "halanay" and isinstance(goal, Decay):
+        # The proof does not rest on this formula, so it is left out where it cannot be built.
+        with suppress(*REFUSALS):
+            function = functional_of(goal, data)
+            yield from () if function is None else [("V", function)]
+    yield from [("V", data["V"])] if data.get("V", 0) != 0 and step.rule != "log_exponent" else ()
+    yield from [("w", data["gauge"])] if step.rule == "krasovskii" else ()
+    yield from [("w", data["loss"])] if step.rule == "lasalle" else ()
     yield from ((label, data[key]) for key, label in (("rate", "k"), ("source", "a")) if key in data)
     if step.rule == "sharper_bound":
         yield "proved bound", data["value"]

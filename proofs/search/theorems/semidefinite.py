@@ -47,7 +47,8 @@ def semidefinite_form(search: Search, setting: Setting, block: Sequence[Symbol])
         return None
     atoms = [*z, *(at_time(entry, model.states, start) for start in times for entry in z)]
     form = np.zeros((len(atoms), len(atoms), len(parts)))
-    equal, at_most = [], []
+    equal: list[np.ndarray] = []
+    at_most: list[np.ndarray] = []
     for monomial, row in by_monomial(setting, [generator(model, part) for part in parts], chart).items():
         numbers = np.array([float(entry) for entry in row])
         if monomial.degree == 2 and all(atom in atoms for atom, _ in monomial.atoms):

@@ -48,7 +48,7 @@ def centred(centre: Mapping[Symbol, Expr], states: Iterable[Symbol] | None = Non
 @lru_cache(maxsize=1 << 11)
 def terms_of(model: Model, expression: Expr, chart: Chart = ()) -> tuple[Term, ...]:
     names = {state: symbol(f"%{state.name}") for state, _ in chart}
-    forward = {}
+    forward: dict[Symbol, Expr] = {}
     for state, coordinate in chart:
         along = slope(coordinate, state)
         forward[state] = (names[state] - sp.expand(coordinate - along * state).xreplace(forward)) / along
@@ -137,7 +137,11 @@ def chart_of(model: Model, *expressions: Expr) -> Chart:
     chart: dict[Symbol, Expr] = {}
     affine = dict.fromkeys(base for base in bases if is_affine(model, base))
     for base in sorted(affine, key=lambda base: len(states_in(model, base))):
-        free = [x for x in model.states if x not in chart and base.has(x) and slope(base, x).is_Rational]
+        free = [
+            x
+            for x in model.states
+            if x not in chart and base.has(x) and isinstance(slope(base, x), sp.Rational)
+        ]
         if free and not any(other.has(free[0]) for other in chart.values()):
             chart[free[0]] = base
     return tuple(chart.items())
