@@ -94,14 +94,14 @@ def _vanishes_at_zero(function: FunctionClass) -> bool:
 
 
 def _at(expression: Expr, point: Mapping[Symbol, Expr], model: Model) -> Expr:
-    return expression.xreplace(dict(point)).replace(
-        lambda node: (
-            isinstance(node, Call)
-            and all(argument == 0 for argument in node.args)
-            and _vanishes_at_zero(model.function(node.name))
-        ),
-        lambda node: sp.S.Zero,
-    )
+    """All at once, so that x/G(x) at 0 is undefined rather than 0."""
+    zeros = {
+        node: sp.S.Zero
+        for node in expression.atoms(Call)
+        if all(argument.xreplace(dict(point)) == 0 for argument in node.args)
+        and _vanishes_at_zero(model.function(node.name))
+    }
+    return expression.xreplace({**point, **zeros})
 
 
 def _factored(expression: Expr) -> Expr:

@@ -85,6 +85,10 @@ class Cloud:
         column = self.values(expression)
         return int((column > 0).any()) - int((column < 0).any())
 
+    def size(self, expression: Expr) -> Expr:
+        """The absolute value, with bars only around the factors that change sign."""
+        return sp.Mul(*(self.sign(x) * x or sp.Abs(x) for x in sp.Mul.make_args(expression)))
+
 
 def _number(node: Expr, point: Assignment) -> float:
     try:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import sympy as sp
 
@@ -20,6 +21,7 @@ from itocheck.proofs.repair.thresholds import (
     of_families,
     of_linearisation,
     of_lyapunov_functions,
+    of_sectors,
 )
 from itocheck.proofs.repair.wording import listing, strictly
 from itocheck.proofs.repair.workshop import Case, guarded
@@ -29,13 +31,12 @@ from itocheck.symbolic.nodes import Call
 from itocheck.symbolic.printing import text
 from itocheck.symbolic.relations import Relation
 
+# The costlier sources have their turn only if the quick ones give nothing that can be proved.
 SOURCES = (
-    of_linearisation,
-    of_boundaries,
-    of_definiteness,
-    of_claimed_bounds,
-    of_lyapunov_functions,
-    of_families,
+    (of_sectors,),
+    (of_linearisation, of_boundaries, of_definiteness),
+    (of_families,),
+    (of_claimed_bounds, of_lyapunov_functions),
 )
 WEAKER = {
     "ms_exponentially_stable": ("as_exponentially_stable", "asymptotically_stable", "stable"),
@@ -60,32 +61,31 @@ def parameter_givens(case: Case) -> dict[str, list[Relation]]:
 
 
 def bare(case: Case) -> Case:
-    """Without its givens on the parameters, but for those that keep the statement defined."""
+    """Without its givens on the parameters."""
     return case.shop.open(case.draft.without(*parameter_givens(case)))
 
 
-def regions(case: Case) -> list[Region]:
-    """The candidates for a claim, widest first."""
-    if case.regions is None:
-        statement, found = case.problem.statement, {}
-        for source, relations in (
-            entry for method in SOURCES for entry in guarded(method(case), case.budget)
-        ):
-            negated = isinstance(statement, Property) and statement.negated
+def regions(case: Case) -> Iterator[Region]:
+    """The candidates for a claim, the widest first within each group of sources."""
+    statement, seen = case.problem.statement, set()
+    negated = isinstance(statement, Property) and statement.negated
+    for group in SOURCES:
+        found = []
+        for source, relations in (x for method in group for x in guarded(method(case), case.budget, 0.4)):
             for conditions in [strictly([r.negated()]) for r in relations] if negated else [relations]:
-                if case.cloud.holds(conditions).any():
-                    plain = simplified(on_parameters(case.setting), conditions, case.cloud, case.budget)
-                    found.setdefault(frozenset(plain), Region(source, plain, case.cloud.holds(plain)))
-        case.regions = sorted(found.values(), key=lambda region: -region.inside.sum())
-    return case.regions
+                if (inside := case.cloud.holds(conditions)).any() and inside.tobytes() not in seen:
+                    seen.add(inside.tobytes())
+                    found.append(Region(source, conditions, inside))
+        for region in sorted(found, key=lambda region: -region.inside.sum()):
+            plain = simplified(on_parameters(case.setting), region.conditions, case.cloud, case.budget)
+            yield replace(region, conditions=plain)
 
 
 def new_thresholds(case: Case) -> Iterator[Proposal]:
     """Each threshold joins the old givens that leave it room. Those that it makes idle are dropped later."""
     free, old = bare(case), parameter_givens(case)
-    found = regions(free) or regions(case)
     before = free.cloud.holds(relation for relations in old.values() for relation in relations)
-    for region in found:
+    for region in chain(regions(free), regions(case) if old else ()):
         inside, dropped = free.cloud.holds(region.conditions), []
         if not region.conditions:
             continue

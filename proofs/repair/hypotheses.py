@@ -6,10 +6,9 @@ from collections.abc import Iterator
 from itertools import combinations, islice
 
 from itocheck.proofs.repair.clouds import is_constant
-from itocheck.proofs.repair.conditions import Inequalities
 from itocheck.proofs.repair.drafts import Draft, Proposal
 from itocheck.proofs.repair.dynamics import bare, parameter_givens, regions
-from itocheck.proofs.repair.inequalities import relations_of
+from itocheck.proofs.repair.inequalities import conditions_on_parameters, relations_of
 from itocheck.proofs.repair.selection import counterexample
 from itocheck.proofs.repair.wording import STRICT, Chain, listing
 from itocheck.proofs.repair.workshop import Case, proves
@@ -58,30 +57,30 @@ def consistent_parts(case: Case) -> Iterator[Draft]:
             yield rest
 
 
-def _candidates(free: Case) -> list[list[Relation]]:
-    if isinstance(free.problem.statement, Rounded) or (relations_of(free) and free.problem.chosen):
-        return []
-    if relations_of(free):
-        return list(Inequalities(free.shop, free.setting, relations_of(free)).on_parameters())
-    return [region.conditions for region in regions(free)]
+def _candidates(free: Case) -> Iterator[list[Relation]]:
+    if isinstance(free.problem.statement, Rounded):
+        return iter(())
+    return conditions_on_parameters(free) if relations_of(free) else (r.conditions for r in regions(free))
 
 
 def weaker_givens(case: Case) -> Iterator[Proposal]:
     """Conditions that the givens imply, and that hold at more points, in place of some of them."""
     free, old = bare(case), parameter_givens(case)
-    cloud, options = free.cloud, []
+    cloud = free.cloud
     before = cloud.holds(relation for relations in old.values() for relation in relations)
     for conditions in _candidates(free) if old else ():
-        if cloud.holds(conditions)[before].all() and _implied(case, conditions):
-            for dropped in dict.fromkeys((tuple(old), *((entry,) for entry in old))):
-                kept = [r for entry in old if entry not in dropped for r in old[entry]]
-                inside = cloud.holds([*conditions, *kept])
-                if (inside & ~before).any() and (inside != cloud.holds(kept)).any():
-                    options.append((-inside.sum(), len(options), dropped, conditions))
-    for _, _, dropped, conditions in sorted(options):
-        added = free.phrases(conditions)
-        why = f"{listing(added)} is enough, in place of {listing(dropped)}"
-        yield Proposal(case.draft.without(*dropped).assuming(added), why)
+        if not (conditions and cloud.holds(conditions)[before].all()):
+            continue
+        options = []
+        for dropped in dict.fromkeys((tuple(old), *((entry,) for entry in old))):
+            kept = [r for entry in old if entry not in dropped for r in old[entry]]
+            inside = cloud.holds([*conditions, *kept])
+            if (inside & ~before).any() and (inside != cloud.holds(kept)).any():
+                options.append(dropped)
+        for dropped in options if options and _implied(case, conditions) else ():
+            added = free.phrases(conditions)
+            why = f"{listing(added)} is enough, in place of {listing(dropped)}"
+            yield Proposal(case.draft.without(*dropped).assuming(added), why)
 
 
 def _implied(case: Case, conditions: list[Relation]) -> bool:

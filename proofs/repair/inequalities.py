@@ -54,14 +54,16 @@ def under(case: Case, conditions: Sequence[Relation]) -> Iterator[Proposal]:
         yield Proposal(case.draft.assuming(added), f"it holds if {listing(added)}")
 
 
-def parameter_conditions(case: Case) -> Iterator[Proposal]:
+def conditions_on_parameters(case: Case) -> Iterator[list[Relation]]:
     problem, relations = case.problem, relations_of(case)
-    if problem.chosen:
-        choices = [condition.relation for condition in problem.choices]
-        found = for_some_constants(case.shop, case.setting, relations, problem.chosen, choices)
-    else:
-        found = Inequalities(case.shop, case.setting, relations).on_parameters()
-    for conditions in found:
+    if not problem.chosen:
+        return Inequalities(case.shop, case.setting, relations).on_parameters()
+    choices = [condition.relation for condition in problem.choices]
+    return for_some_constants(case.shop, case.setting, relations, problem.chosen, choices)
+
+
+def parameter_conditions(case: Case) -> Iterator[Proposal]:
+    for conditions in conditions_on_parameters(case):
         yield from under(case, conditions)
 
 

@@ -114,10 +114,7 @@ def _of_paths(block: Linear, cloud: Cloud) -> list[Expr]:
 
 def _of_gains(block: Linear, cloud: Cloud) -> list[Expr]:
     """Halanay's condition, which holds for every delay: each state's damping outweighs its inputs."""
-
-    def size(entry: Expr) -> Expr:
-        return cloud.sign(entry) * entry or sp.Abs(entry)
-
+    size = cloud.size
     rows = block.drift[0].rows
     matrix = sum((m.applyfunc(size) for m in block.drift[1:]), block.drift[0].applyfunc(size))
     for i in range(rows):

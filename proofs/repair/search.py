@@ -25,8 +25,9 @@ from itocheck.proofs.statements import LongRun, Moments, Pointwise, Property, Ro
 from itocheck.symbolic.relations import Relation
 
 Strategy = Callable[[Case], Iterator[Proposal]]
-# The audit gives a claim 30 s, so whatever is proved here in less is proved there too.
-FIRST_SECONDS, TRIAL_SECONDS, TIDY_SECONDS = 20.0, 16.0, 8.0
+# The audit gives a claim 30 s, so no trial has more. A claim without givens is likelier to ask for some.
+BARE_SECONDS = 8.0
+FIRST_SECONDS, TRIAL_SECONDS, TIDY_SECONDS = 20.0, 30.0, 10.0
 
 
 def _identities(case: Case) -> Iterator[Proposal]:
@@ -104,7 +105,7 @@ class _Search:
         self.shop, self.budget, self.original, self.verdict = shop, shop.budget, original, verdict
 
     def is_proved(self, draft: Draft, seconds: float = TRIAL_SECONDS) -> bool:
-        return self.shop.verdict(draft, min(seconds, max(self.budget.left / 2.5, 3.0))).name == "proved"
+        return self.shop.verdict(draft, min(seconds, 0.9 * self.budget.left)).name == "proved"
 
     def first(self, proposals: Iterator[Proposal]) -> Proposal | None:
         for proposal in guarded(proposals, self.budget):
@@ -221,7 +222,9 @@ class _Search:
 
 def repair(claim: Claim, draft: Draft, desk: Desk, budget: Budget) -> Iterator[Mending]:
     """Outcomes for a claim and its text, each better than the one before. The last one counts."""
-    verdict = next(decide(claim, min(FIRST_SECONDS, 0.35 * budget.left), budget.seed))
+    verdict = next(
+        decide(claim, min(FIRST_SECONDS if draft.given else BARE_SECONDS, 0.35 * budget.left), budget.seed)
+    )
     holds = verdict.name == "proved"
     notes = () if holds else verdict.finding.notes
     yield Mending(

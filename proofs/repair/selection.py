@@ -12,7 +12,7 @@ from itocheck.proofs.budget import Budget
 from itocheck.proofs.goals import Hints, Obligation, Problem, Setting
 from itocheck.proofs.repair.clouds import Cloud, Mask
 from itocheck.proofs.repair.rings import factors_of
-from itocheck.proofs.repair.wording import strictly
+from itocheck.proofs.repair.wording import is_raw, strictly
 from itocheck.proofs.search import witness
 from itocheck.proofs.statements import Pointwise
 from itocheck.symbolic.assignment import Assignment
@@ -119,7 +119,7 @@ def simplified(
     """Seemingly the same region, by irreducible conditions of which none follows from the others."""
     plain = []
     for relation in relations:
-        pool = both_ways(factors_of(relation.gap), relation.sense) if relation.sense in (">", ">=") else []
+        pool = both_ways(factors_of(relation.gap), relation.sense) if is_raw(relation) else []
         inside, wanted = truth_table(cloud, pool), cloud.holds(relations)
         found = widest(pool, inside[:, wanted], inside[:, ~cloud.holds([relation])]) if pool else None
         exact = found and cloud.holds(found)[wanted].all()

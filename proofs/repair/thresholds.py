@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 
@@ -14,6 +15,7 @@ from itocheck.proofs.repair.conditions import Inequalities
 from itocheck.proofs.repair.linearisation import linearised, thresholds
 from itocheck.proofs.repair.readings import with_members
 from itocheck.proofs.repair.rings import coefficients_in, lowest_order, putting, shortest
+from itocheck.proofs.repair.sectors import dominance
 from itocheck.proofs.repair.wording import strictly
 from itocheck.proofs.repair.workshop import Case
 from itocheck.proofs.search import theorems
@@ -28,7 +30,7 @@ from itocheck.symbolic.signs import is_undefined
 
 Threshold = tuple[str, list[Relation]]
 NEAR = symbol("%near")
-FAMILY_SECONDS = 8.0
+FAMILY_SECONDS = 12.0
 
 
 def everywhere(case: Case) -> Setting:
@@ -75,8 +77,16 @@ def of_linearisation(case: Case) -> Iterator[Threshold]:
             yield from thresholds(linear, case.cloud, squares)
 
 
+def of_sectors(case: Case) -> Iterator[Threshold]:
+    """Without a domain to bound the states, products of them must be bounded through their functions."""
+    for point in resting_points(case) if case.model.functions and not case.model.domain else ():
+        with suppress(Unsupported):
+            if conditions := dominance(everywhere(case), point, case.cloud):
+                yield "Halanay's inequality", conditions
+
+
 def of_families(case: Case) -> Iterator[Threshold]:
-    for candidate in theorems.candidates(case.problem, case.budget.share(0.25, FAMILY_SECONDS)):
+    for candidate in theorems.candidates(case.problem, case.budget.share(0.3, FAMILY_SECONDS)):
         yield candidate.family, list(candidate.conditions)
 
 

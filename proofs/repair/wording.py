@@ -21,6 +21,11 @@ WEAK = {"<": "<=", ">": ">="}
 OPEN_CALLS = ("exp", "log", "ln", "sqrt", "abs", "min", "max")
 
 
+def is_raw(relation: Relation) -> bool:
+    """Whether it compares one expression with 0. Any other inequality is taken to be worded already."""
+    return relation.sense in (">", ">=") and 0 in (relation.left, relation.right)
+
+
 def strictly(relations: Iterable[Relation]) -> list[Relation]:
     return [replace(relation, op=STRICT.get(relation.op, relation.op)) for relation in relations]
 
@@ -132,7 +137,7 @@ def _by_name(relation: Relation, names: Mapping[str, Expr], cloud: Cloud) -> Ite
     """The same condition as a comparison of an abbreviation with 1 or 0, such as R0 < 1."""
     for level in (sp.S.One, sp.S.Zero):
         for name, meaning in names.items():
-            if meaning.free_symbols >= relation.free_symbols and sp.count_ops(relation.gap) > 2:
+            if meaning.free_symbols == relation.free_symbols and sp.count_ops(relation.gap) > 2:
                 ratio = cancelled((meaning - level) / relation.gap)
                 shared = set(factors_of(ratio)) & set(factors_of(relation.gap))
                 if not shared and (sign := cloud.sign(ratio)):
@@ -143,11 +148,17 @@ def _by_name(relation: Relation, names: Mapping[str, Expr], cloud: Cloud) -> Ite
 
 def phrase(relation: Relation, names: Mapping[str, Expr], cloud: Cloud) -> str:
     """The condition with positive terms on both sides."""
+    if relation.left != 0 and relation.right != 0:
+        return text(relation.map(lambda side: abbreviated(side, names)))
     if named := next(_by_name(relation, names, cloud), None):
         return text(named)
     ring = Ring([relation.gap])
     top, bottom = ring.fraction(relation.gap)
     gap = ring.expression(top) if bottom.is_constant() else relation.gap
+    # Survival factors read better as exp(-x) than multiplied out of the denominators.
+    growths = [term.as_independent(sp.exp, as_Add=False)[1] for term in sp.Add.make_args(gap)]
+    largest = max(growths, key=lambda factor: (growths.count(factor) * (factor != 1), sp.count_ops(factor)))
+    gap = min((gap, sp.Add(*(term / largest for term in sp.Add.make_args(gap)))), key=sp.count_ops)
     terms = sp.Add.make_args(gap.primitive()[1] if gap.free_symbols else gap)
     losses = [-term for term in terms if term.could_extract_minus_sign()]
     gains = [term for term in terms if not term.could_extract_minus_sign()]

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 import os
+import signal
 import traceback
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import sympy as sp
 
@@ -44,7 +46,6 @@ class Case:
         self.claim = shop.desk.claim(draft)
         self.problem, self.hints = prepare(self.claim), hints_for(self.claim)
         self.setting, self.model = self.problem.setting, self.problem.setting.model
-        self.regions: list[Any] | None = None
 
     @cached_property
     def chain(self) -> Chain:
@@ -149,11 +150,13 @@ class Workshop:
         return self.is_satisfiable(case.setting.assuming(*strictly(added), *old, *lively), case)
 
 
-def guarded(steps: Iterator[T], budget: Budget) -> Iterator[T]:
-    """The items of a search, until it fails or a step takes too much of the time left."""
+def guarded(steps: Iterator[T], budget: Budget, share: float = 0.7) -> Iterator[T]:
+    """The items of a search, until it fails or a step takes more than this share of the time left."""
     while not budget.spent:
+        outer = signal.getitimer(signal.ITIMER_REAL)[0] if hasattr(signal, "getitimer") else 0.0
+        enclosing = Budget.of(outer)
         try:
-            with alarm(max(1.0, budget.left / 2)):
+            with alarm(min(max(1.0, share * budget.left), outer or math.inf)):
                 item = next(steps)
         except StopIteration:
             return
@@ -161,6 +164,10 @@ def guarded(steps: Iterator[T], budget: Budget) -> Iterator[T]:
             if os.environ.get("ITOCHECK_DEBUG"):
                 traceback.print_exc()
             return
+        finally:
+            # Alarms do not nest, so the enclosing one is set again.
+            if outer:
+                signal.setitimer(signal.ITIMER_REAL, max(enclosing.left, 0.01))
         yield item
 
 
