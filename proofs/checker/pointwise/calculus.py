@@ -69,7 +69,7 @@ def integrate(goal: WhereDefined, _: Data) -> list[Premise]:
 
 
 def assumed_convergence(goal: Converges, _: Data) -> list[Premise]:
-    """A hypothesis holds only where its integrals converge. For an integrand of one sign, that is absolutely."""
+    """A hypothesis holds only where its integrals converge: absolutely, for an integrand of one sign."""
     context = context_of(goal.setting)
     normal = normal_integral(goal.integral, context.model)
     require(isinstance(normal, Int), "the integral has several terms")

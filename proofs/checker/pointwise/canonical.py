@@ -140,7 +140,8 @@ class Canonical:
 
 
 _KINDS = (
-    sp.exp, sp.log, sp.Pow, sp.Abs, sp.sign, sp.Max, sp.Min, sp.sin, sp.cos, sp.tanh, sp.re, sp.gamma, Call, Past,
+    sp.exp, sp.log, sp.Pow, sp.Abs, sp.sign, sp.Max, sp.Min,
+    sp.sin, sp.cos, sp.tanh, sp.re, sp.gamma, Call, Past,
 )  # fmt: skip
 
 

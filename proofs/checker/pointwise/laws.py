@@ -271,9 +271,10 @@ def laplace(_: Context, rate: Expr, power: Expr, start: Expr) -> Implications:
 LAWS: dict[str, Callable[..., Implications]] = {
     law.__name__: law
     for law in (
-        exp_tangent, log_tangent, log_strictly_below, log_gap, exp_order, log_order, power_order, exponent_order, power_step,
-        bernoulli, magnitude, sign, extreme, circle, sine, cosine, hyperbolic_tangent, tanh_as_exp,
-        slope, past_domain, assumption, congruence, monotone, chord, jensen, additivity, partial_mass, laplace,
+        exp_tangent, log_tangent, log_strictly_below, log_gap, exp_order, log_order,
+        power_order, exponent_order, power_step, bernoulli, magnitude, sign, extreme,
+        circle, sine, cosine, hyperbolic_tangent, tanh_as_exp, slope,
+        past_domain, assumption, congruence, monotone, chord, jensen, additivity, partial_mass, laplace,
     )
 }  # fmt: skip
 

@@ -128,11 +128,8 @@ class _Game:
         if history in self.histories:
             return False
         points = [{state: path[k] for state, path in values.items()} for k in range(len(self.lags))]
-        required = [
-            c.relation.map(lambda side, at=at: side.xreplace(at))
-            for at in points
-            for c in setting.model.domain
-        ]  # type: ignore[misc]
+        domain = [condition.relation for condition in setting.model.domain]
+        required = [Relation(r.gap.xreplace(at), r.sense) for at in points for r in domain]
         try:
             required += [c.relation.map(lambda side: self.problem.on(history, side)) for c in setting.given]
             required = list(dict.fromkeys(required))
@@ -230,11 +227,12 @@ class _Game:
             if self.search.budget.spent:
                 return None
             alive = self.survivors()
-            if alive.size and turn and not self.answer(alive[:, np.argsort(alive[0])[alive.shape[1] // 2]]):
-                if turn > 3 or len(self.histories) > POOL:
-                    return None
-            if alive.size and turn in (0, 3):
+            if alive.size and turn in (0, 2):
                 self.fill(scales[turn > 0])
+            elif alive.size:
+                median = alive[:, np.argsort(alive[0])[alive.shape[1] // 2]]
+                if not self.answer(median) and turn > 2:
+                    return None
             if self.survivors().size:
                 continue
             chosen = self.cover()

@@ -21,8 +21,8 @@ from itocheck.symbolic.errors import Unsupported
 from itocheck.symbolic.nodes import Call, Density, Expr, Past, is_bound_name, t
 from itocheck.symbolic.relations import Relation
 
-# How many kinds of facts to gather: BARE takes the hypotheses alone, BOUNDED adds constant bounds on integrals, RICH tangents and
-# shapes, and SHARP takes the tangents to second order.
+# How many kinds of facts to gather. BARE takes the hypotheses alone, BOUNDED adds constant bounds on
+# integrals, RICH tangents and shapes, and SHARP takes the tangents to second order.
 BARE, BASIC, BOUNDED, RICH, SHARP = range(5)
 ROUNDS = 3
 MOST_PAIRED = 6

@@ -78,7 +78,7 @@ def prove_impossible(setting: Setting, budget: Budget) -> Finding:
 
 
 def _suspect_groups(setting: Setting, budget: Budget) -> Iterator[frozenset[int]]:
-    """The sets of hypotheses, linked by their symbols, for which floats find no point. Last come all of them."""
+    """Groups of hypotheses, linked by their symbols, for which floats find no point. Then all of them."""
     groups: list[tuple[frozenset[int], frozenset[object]]] = []
     for index, condition in enumerate(setting.hypotheses):
         members, links = frozenset({index}), links_of(condition.relation.gap)

@@ -156,7 +156,7 @@ def _assemble(
     terms: list[Term],
     tight: int,
 ) -> bool:
-    """Prove the relation as a sum. For a strict one the first `tight` ratios are 1, and the next is 1 or not."""
+    """Prove the relation as a sum. If it is strict, the first `tight` ratios are 1, and the next may be."""
 
     def total(inside: Context, *first: tuple[Expr, Relation], without: int = -1) -> bool:
         tangents = [
