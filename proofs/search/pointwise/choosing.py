@@ -26,7 +26,9 @@ def candidates(
 ) -> Iterator[list[Pick]]:
     context = context_of(demands[0].setting)
     try:
-        for conditions in condition_sets(search, context, constants, [demand.relation for demand in demands]):
+        for conditions in condition_sets(
+            search, context, constants, [demand.relation for demand in demands], obstacles
+        ):
             solver = Solver(search, context, obstacles=obstacles)
             yield from islice(solver.solutions(conditions, constants), SOLUTIONS_TRIED)
     except DEAD_ENDS:

@@ -66,6 +66,7 @@ class _Elimination:
     constants: frozenset[Symbol]
     spans: dict[Symbol, Span]
     mode: str
+    obstacles: list[Relation]
 
     def run(self, gap: Expr, sense: str) -> list[Relation]:
         """Conditions without the variables. Those that no constant can influence are left to the proof."""
@@ -79,6 +80,8 @@ class _Elimination:
                 if gap.has(*self.constants)
                 else gap
             )
+            if gap.free_symbols and not gap.has(*self.constants, *self.spans):
+                self.obstacles.append(Relation(gap, op))
             if (gap, op) in seen or not gap.has(*self.constants):
                 continue
             seen.add((gap, op))
@@ -251,9 +254,14 @@ def pruned(
 
 
 def condition_sets(
-    search: Search, context: Context, constants: Sequence[Symbol], relations: Sequence[Relation]
+    search: Search,
+    context: Context,
+    constants: Sequence[Symbol],
+    relations: Sequence[Relation],
+    obstacles: list[Relation],
 ) -> Iterator[list[Relation]]:
-    """Lists of relations in the constants and the parameters, each a guess at a sufficient one."""
+    """Lists of relations in the constants and the parameters, each a guess at a sufficient one.
+    Conditions on the parameters alone go to `obstacles`."""
     unknown = frozenset(constants)
     plain = [
         r
@@ -290,7 +298,7 @@ def condition_sets(
     inner = context_of(inner.setting.assuming(*stated, *ranges))
     seen = []
     for mode in MODES:
-        elimination = _Elimination(search, inner, unknown, spans, mode)
+        elimination = _Elimination(search, inner, unknown, spans, mode, obstacles)
         try:
             found = [
                 (c, sense)

@@ -53,7 +53,11 @@ def _parameter_points(problem: Problem, hints: Hints, search: Search) -> Iterato
         candidates(replace(search, budget=budget.share(0.3)), problem.chosen, demands(problem), obstacles),
         None,
     )
-    telling = [obstacle for obstacle in dict.fromkeys(obstacles) if obstacle.free_symbols][:6]
+    telling = [
+        obstacle
+        for obstacle in dict.fromkeys(obstacles)
+        if obstacle.free_symbols and not search.side.shows(context_of(setting), obstacle)
+    ][:6]
     for group in ([telling] if len(telling) > 1 else []) + [[obstacle] for obstacle in telling]:
         # A clear violation takes fewer points to show than one on the edge.
         for broken in dict.fromkeys(

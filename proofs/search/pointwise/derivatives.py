@@ -114,7 +114,8 @@ def by_subdivision(goal: WhereDefined, search: Search) -> Evidence | None:
     if not 0 < len(variables) <= 3 or gap.has(Call, Past, Int) or goal.relation.op == "==":
         return None
     rows = tuple((x, *(_end(search, context, x, side) for side in (1, -1))) for x in variables)
-    cells, cuts = [(box_of(rows), 0)], []
+    cells = [(box_of(rows), 0)]
+    cuts: list[tuple[int, Fraction] | None] = []
     while cells:
         cell, level = cells.pop()
         signs = interval(gap, dict(zip(variables, cell, strict=True))).signs
@@ -152,7 +153,7 @@ def _width(span: Interval) -> float:
     """The width once the line is squeezed into (-1, 1)."""
 
     def squeezed(x: End) -> float:
-        return float(x / (1 + abs(x))) if abs(x) != inf else 1.0 if x > 0 else -1.0
+        return float(x) / (1 + abs(float(x))) if -inf < x < inf else 1.0 if x > 0 else -1.0
 
     return squeezed(span.high) - squeezed(span.low)
 
@@ -161,5 +162,5 @@ def _middle(span: Interval) -> Fraction:
     if span.bounded:
         return Fraction(span.low + span.high) / 2
     if span.low != -inf:
-        return Fraction(span.low + 1 + abs(span.low))
-    return Fraction(0 if span.high == inf else span.high - 1 - abs(span.high))
+        return Fraction(max(2 * span.low, 0) + 1)
+    return Fraction(0 if span.high == inf else min(2 * span.high, 0) - 1)

@@ -37,7 +37,8 @@ def rewritten(expression: Expr, pairs: Sequence[tuple[Expr, Expr]]) -> Expr:
 def solved(search: Search, context: Context, spared: Callable[[Symbol], bool]) -> Pairs:
     """Substitutions to be made in turn. A symbol that is `spared` is solved for only as a last resort,
     and a value with an evident sign is preferred."""
-    canonical, pairs = search.canonical(context), []
+    canonical = search.canonical(context)
+    pairs: list[tuple[Expr, Expr]] = []
     for relation in (relation for relation in context.known if relation.op == "=="):
         options = sorted(
             (option for option in solutions(canonical(rewritten(relation.gap, pairs))) if option[0] != t),

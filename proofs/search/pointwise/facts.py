@@ -152,6 +152,16 @@ def _either_way(search: Search, context: Context, name: str, x: Expr, y: Expr, *
     return forward + cite(search, context, name, y, x, *rest, first=True)
 
 
+def _alike(exponentials: list[Expr]) -> list[tuple[Expr, ...]]:
+    """Pairs of exponents with one coefficient: exp(-2 a T) is to be compared with exp(-2 b T)."""
+    parts = [node.args[0].as_coeff_Mul() for node in exponentials[: 2 * MOST_PAIRED]]
+    return [
+        (max(k, j, key=abs) * x, max(k, j, key=abs) * y)
+        for (k, x), (j, y) in combinations(parts, 2)
+        if k * j > 0 and free_in(x) & free_in(y)
+    ]
+
+
 def _orders(
     search: Search, context: Context, atoms: list[Expr], new: list[Expr], written: list[Relation], level: int
 ) -> Iterator[Relation]:
@@ -163,7 +173,8 @@ def _orders(
             values = [value for value in values if value.free_symbols or level >= RICH]
             for value in values:
                 yield from _either_way(search, context, name, neutral, value) if value.free_symbols else ()
-            for x, y in _pairs(values):
+            rates = _alike(own) if kind is sp.exp else []
+            for x, y in dict.fromkeys((*rates, *_pairs(values))):
                 if free_in(x) & free_in(y) or (level >= RICH and (x - y).free_symbols):
                     yield from _either_way(search, context, name, x, y)
     powers = [atom for atom in atoms if atom.is_Pow and not is_root(atom)]

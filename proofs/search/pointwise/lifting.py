@@ -57,7 +57,7 @@ def _blocks(integrals: Sequence[Int]) -> list[Opened] | None:
     if len(measures) == 1 and len(measures[0]) > 1 and any(layer.kernel is None for layer in measures[0]):
         return [((measures[0],), opened(node)[1]) for node in integrals]
     names: dict[object, sp.Symbol] = {}
-    result = []
+    result: list[Opened] = []
     for measure, body in map(opened, integrals):
         if any(
             free_in(end) & variables_of(measure) for layer in measure for end in (layer.lower, layer.upper)
@@ -112,4 +112,4 @@ def _facts(
             return None
         facts = [*facts, concave]
     pointwise = lifted(search.nested, context, measure, weight * general.xreplace(at_sample), sense)
-    return pointwise and [*facts, pointwise]
+    return [*facts, pointwise] if pointwise else None

@@ -210,13 +210,14 @@ def with_lemmas(
 def proof_of(
     goal: Obligation, budget: Budget, lemmas: Sequence[Condition]
 ) -> tuple[Evidence | None, list[Condition]]:
-    """Evidence, and the lemmas in it. They are left out if a brief search does without."""
+    """Evidence, and the lemmas that were proved for it. They are left out if a brief search does without."""
     if lemmas:
         if evidence := first_search(budget.share(0.4)).settle(goal):
             return evidence, []
         evidence, used = with_lemmas(goal, budget.share(0.8), lemmas)
-        if evidence:
+        if evidence or not (direct := settled(goal, budget)):
             return evidence, used
+        return direct, []
     return settled(goal, budget), []
 
 

@@ -72,7 +72,7 @@ def _at(
 def _shortfall(goal: Obligation, lemmas: Iterable[Condition]) -> Finding:
     """What stands between the goal and a proof. This takes a moment, past the deadline if need be."""
     context, search = context_of(goal.setting), first_search(Budget.of(0.5)).plain
-    notes = [f"the lemma {lemma} was not proved" for lemma in lemmas]
+    notes = [f"the lemma {lemma} was not proved in its share of the time" for lemma in lemmas]
     formulas: dict[str, Expr] = {}
     with suppress(*DEAD_ENDS):
         if goal.relation.op == "==":

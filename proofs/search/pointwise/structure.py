@@ -140,22 +140,19 @@ def by_free_parameter(goal: WhereDefined, search: Search) -> Evidence | None:
     bound = frozenset().union(*map(free_in, tied))
     for index, name in enumerate(field.atoms) if relation.sense in (">", ">=") else ():
         powers = {monomial[index] for monomial in numerator.monoms()}
-        if (
+        free = (
             name.is_Symbol
             and name not in bound
             and not varies(context, name)
             and not denominator.degrees()[index]
-        ):
-            if (
-                len(powers) == 2
-                and 0 in powers
-                and -1 not in context.signs(weight := name ** int(max(powers)))
-            ):
-                first = Relation(relation.gap.xreplace({name: sp.S.Zero}), relation.sense)
-                second = Relation(factored((gap - gap.xreplace({name: sp.S.Zero})) / weight), ">=")
-                if search.shows(context, second) and search.shows(context, first):
-                    summed(search, context, relation, [(sp.S.One, first), (weight, second)])
-                return search.known(goal)
+        )
+        weight = name ** int(max(powers, default=0))
+        if free and len(powers) == 2 and 0 in powers and -1 not in context.signs(weight):
+            first = Relation(relation.gap.xreplace({name: sp.S.Zero}), relation.sense)
+            second = Relation(factored((gap - gap.xreplace({name: sp.S.Zero})) / weight), ">=")
+            if search.shows(context, second) and search.shows(context, first):
+                summed(search, context, relation, [(sp.S.One, first), (weight, second)])
+            return search.known(goal)
     return None
 
 

@@ -51,7 +51,7 @@ def by_sides(goal: WhereDefined, search: Search) -> Evidence | None:
     if relation.op == "!=":
         sides = (replace(relation, op=op) for op in (">", "<"))
         side = next((side for side in sides if search.shows(context, side)), None)
-        return side and from_facts(search, goal, [side])
+        return from_facts(search, goal, [side]) if side else None
     both = [replace(relation, op=op) for op in (">=", "<=")]
     if relation.op == "==" and all(search.nested.shows(context, side) for side in both):
         return from_facts(search, goal, both)
