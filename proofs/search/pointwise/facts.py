@@ -103,7 +103,8 @@ def side_facts(
             found += _shapes(search, context, [atom for atom in atoms if isinstance(atom, Call)])
         seen += new
         facts |= dict.fromkeys(usable(search, goal, (fact for fact in found if not _idle(context, fact))))
-    return [fact for fact in facts if not (is_sign_of_symbol(fact) and links_of(goal.relation.gap))]
+    kept = (fact for fact in facts if not (fact.gap.is_Rational and context.evident(fact)))
+    return [fact for fact in kept if not (is_sign_of_symbol(fact) and links_of(goal.relation.gap))]
 
 
 def _idle(context: Context, fact: Relation) -> bool:

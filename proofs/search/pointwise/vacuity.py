@@ -23,10 +23,14 @@ from itocheck.proofs.search.pointwise.prover import first_search, searches
 from itocheck.proofs.search.pointwise.search import DEAD_ENDS, Search
 from itocheck.proofs.search.pointwise.steps import cite, deduce, from_facts
 from itocheck.symbolic.nodes import call
-from itocheck.symbolic.relations import Relation
+from itocheck.symbolic.relations import Condition, Relation
 
 MOST_SUSPECTS = 4
 TRIAL_ARGUMENTS = (0, 1, 2, -1)
+
+
+def _is_rational(condition: Condition) -> bool:
+    return all(atom.is_Symbol for atom in atoms_of(condition.relation.gap))
 
 
 def _refuted(setting: Setting, search: Search) -> Evidence | None:
@@ -35,11 +39,7 @@ def _refuted(setting: Setting, search: Search) -> Evidence | None:
         if found := search.settle(goal):
             return found
         # Tactics need a goal to work on, so each transcendental hypothesis in turn is made one.
-        suspects = [
-            i
-            for i, c in enumerate(setting.hypotheses)
-            if not all(a.is_Symbol for a in atoms_of(c.relation.gap))
-        ]
+        suspects = [i for i, condition in enumerate(setting.hypotheses) if not _is_rational(condition)]
         for index in suspects[::-1][:MOST_SUSPECTS]:
             denial = setting.hypotheses[index].relation.negated()
             shown = search.derives(context, denial, "fewer_hypotheses", dropped=(index,))
@@ -78,7 +78,8 @@ def prove_impossible(setting: Setting, budget: Budget) -> Finding:
 
 
 def _suspect_groups(setting: Setting, budget: Budget) -> Iterator[frozenset[int]]:
-    """Groups of hypotheses, linked by their symbols, for which floats find no point. Then all of them."""
+    """Sets of hypotheses for which floats find no point: the rational ones, those linked by their
+    symbols, and all of them."""
     groups: list[tuple[frozenset[int], frozenset[object]]] = []
     for index, condition in enumerate(setting.hypotheses):
         members, links = frozenset({index}), links_of(condition.relation.gap)
@@ -87,11 +88,10 @@ def _suspect_groups(setting: Setting, budget: Budget) -> Iterator[frozenset[int]
             members, links = members | group[0], links | group[1]
         groups.append((members, links))
     everything = frozenset(range(len(setting.hypotheses)))
-    for members, _ in groups if len(groups) > 1 else ():
+    rational = frozenset(i for i, condition in enumerate(setting.hypotheses) if _is_rational(condition))
+    for members in dict.fromkeys((rational, *(members for members, _ in groups), everything)):
         if not _has_point(without(setting, tuple(everything - members)), budget):
             yield members
-    if not _has_point(setting, budget):
-        yield everything
 
 
 def _minimal(setting: Setting, dropped: tuple[int, ...], evidence: Evidence, budget: Budget) -> Finding:
