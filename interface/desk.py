@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -13,8 +14,10 @@ from itocheck.proofs.repair.drafts import Draft, Mending
 from itocheck.proofs.repair.search import repair
 from itocheck.reader import Scope
 from itocheck.reader.document import read_audit
+from itocheck.reader.entries import Reported
 from itocheck.reader.excerpt import plain
 from itocheck.revisions import entry_of, lineage, revise, unused_name
+from itocheck.symbolic.errors import InputError
 from itocheck.symbolic.nodes import Expr, Symbol, symbol
 from itocheck.symbolic.tokens import canonical
 
@@ -55,9 +58,14 @@ class AuditDesk:
         layers = [self.needed.get("model", {}), *(models[key] for key in lineage(models, self.variant))]
         return [layer["calculus"] for layer in layers if "calculus" in layer][-1:] == ["stratonovich"]
 
-    @property
+    @cached_property
     def definitions(self) -> Mapping[str, Expr]:
-        return self.scope.definitions
+        """A variant inherits abbreviations that may mean nothing in it."""
+        found = {}
+        for name, read in self.scope.names.abbreviations.items():
+            with suppress(InputError, Reported):
+                found[name] = read().expression
+        return found
 
     def claim(self, draft: Draft) -> Claim:
         target = copy.deepcopy(self.needed)

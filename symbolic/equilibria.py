@@ -249,15 +249,18 @@ def _fixed_by_noise(point: Point, model: Model) -> bool | None:
     return False if any(entry != 0 and not entry.has(Call) for entry in entries) else None
 
 
-def equilibria(model: Model) -> list[Equilibrium]:
-    """The constant histories on which the drift vanishes for generic parameters, simplest first."""
+def equilibria(model: Model, fixed: Point | None = None) -> list[Equilibrium]:
+    """The constant histories on which the drift vanishes for generic parameters, simplest first.
+
+    With `fixed`, only those at which these states have these values.
+    """
     if not model.states:
         raise InputError("a model without equations has no equilibria", "Add equations under [model].")
     return [
         Equilibrium(point, None, None, unsolved)
         if unsolved
         else Equilibrium(point, _fixed_by_noise(point, model), _in_closure(point, model))
-        for point, unsolved in _rest_points(model, {})
+        for point, unsolved in _rest_points(model, fixed or {})
     ]
 
 

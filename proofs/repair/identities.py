@@ -98,7 +98,7 @@ def _slip(case: Case, source: str, difference: Expr) -> str:
     return ""
 
 
-def _one_term(case: Case, side: int, truth: Expr) -> Iterator[tuple[int, Proposal]]:
+def _one_term(case: Case, side: int, other: int, truth: Expr) -> Iterator[tuple[int, Proposal]]:
     """Corrections of one coefficient, each with its length."""
     stateless = is_constant(case.model, truth)
     for slot in (s for numbers in {False, stateless} for s in slots(case, side, numbers)):
@@ -109,6 +109,11 @@ def _one_term(case: Case, side: int, truth: Expr) -> Iterator[tuple[int, Proposa
         if not is_constant(case.model, value) or (slot.rest != 1 and stateless and not value.is_number):
             continue
         ratio, new = shortest(value / slot.value) if slot.value != 0 else sp.S.One, slot.term(value)
+        # To replace a whole sum is no correction of one term, and to copy the other side is none at all.
+        whole = slot.summand.term == case.chain.sides[side] and case.desk.written(slot.summand.term).is_Add
+        copied = case.desk.written(new) == case.desk.written(case.chain.sides[other])
+        if copied or (whole and not ratio.is_Rational):
+            continue
         what = {-1: "has the wrong sign", 0: "does not belong"}.get(ratio, f"should read {new}")
         if ratio.is_Rational and ratio not in (-1, 0, 1):
             what = f"is off by the factor {ratio}"
@@ -128,7 +133,7 @@ def corrections(case: Case, index: int) -> Iterator[Proposal]:
     whole = text(abbreviated(readable(truth, case.model), case.names))
     parts = tuple(("", text(abbreviated(term, case.names))) for term in sp.Add.make_args(difference))
     why = f"the claimed side lacks {missing}"
-    options = sorted(_one_term(case, side, truth), key=lambda option: option[0])[:2]
+    options = sorted(_one_term(case, side, other, truth), key=lambda option: option[0])[:2]
     rewritten = [plus(chain.sides[side], missing)]
     # Without an operator on it, the other side would only be copied.
     rewritten += [whole] if whole != text(case.desk.written(chain.sides[other])) else []

@@ -60,8 +60,9 @@ def resting_points(case: Case) -> list[tuple[Expr, ...]]:
     bound = statement.bounds[0]
     limit = sp.S.Zero if bound.kind == "exponent" else bound.value
     steepest = replace(model, drift=tuple(with_members(entry, model) for entry in model.drift))
+    fixed = {bound.subject: limit} if bound.subject in model.states else {}
     try:
-        points = [found.point for found in equilibria(steepest) if found.in_closure is not False]
+        points = [found.point for found in equilibria(steepest, fixed) if found.in_closure is not False]
     except Unsupported:
         points = []
     fitting = [p for p in points if shortest(at_rest(bound.subject - limit, model).xreplace(p)) == 0]
