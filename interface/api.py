@@ -218,6 +218,7 @@ class Model:
         step: float,
         paths: int,
         seed: int = 0,
+        model: str | None = None,
         set: Mapping[Any, Any] | None = None,
         vary: Mapping[Any, Sequence[float]] | None = None,
         **options: Any,
@@ -225,7 +226,9 @@ class Model:
         """Monte Carlo means of one observable, or of a list. docs/simulation.md has the options."""
         from itocheck.simulations import simulate_audit
 
-        audit, name = self._for(scenario)
+        audit, name = self._for(
+            {"extends": scenario} if model and isinstance(scenario, str) else scenario, model
+        )
         observed = _listed(self._words.data(observe))
         grid = {self._words.name(key): values for key, values in (vary or {}).items()}
         sizes = {"until": until, "step": step, "paths": paths, "seed": seed}

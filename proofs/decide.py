@@ -101,8 +101,9 @@ class _Trial:
             )
             return self.refute(0.3)
         simulated = not isinstance(self.problem.statement, (Pointwise, Rounded))
+        suspected = self.hints.witness is not None or self.hints.chetaev is not None
         return (
-            self.refute(0.15, 2.0 if simulated else 1.0)
+            (self.refute(0.5) if suspected else self.refute(0.15, 2.0 if simulated else 1.0))
             or self.prove(0.55 if simulated else 0.75, point)
             or self.refute(0.35 if simulated else 0.7)
         )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy as sp
 
@@ -22,10 +22,14 @@ BOUNDED: Envelope = {(0, sp.S.Zero)}
 
 @dataclass(frozen=True)
 class _Growth:
-    """`speeds` say how fast each variable moves as the outermost one runs off."""
+    """`speeds` say how fast each variable moves as the outermost one runs off.
+
+    With a list `apart`, the envelope is sharper, and holds only if no rate put on that list is zero.
+    """
 
     speeds: Mapping[Symbol, Expr]
     functions: tuple[FunctionClass, ...]
+    apart: list[Expr] | None = None
 
     def speed(self, expression: Expr) -> Expr:
         total = sp.S.Zero
@@ -74,8 +78,13 @@ class _Growth:
         if is_improper(node) and any(speed != 0 for speed in speeds):
             raise Unsupported("a moving tail")
         # A polynomial times an exponential is largest, up to the polynomial, at an end of the range.
-        ends = [_Growth({**self.speeds, variable: speed}, self.functions).of(body) for speed in speeds]
-        degree = max(k for end in ends for k, _ in end) + (speeds[0] != speeds[1])
+        ends = [replace(self, speeds={**self.speeds, variable: speed}).of(body) for speed in speeds]
+        degree, rates = max(k for end in ends for k, _ in end), [r for end in ends for _, r in end]
+        if self.apart is not None and len(rates) == 2 and rates[0] != rates[1]:
+            # The mass of one exponential lies near one end, so the length of the range does not count.
+            self.apart.append(rates[1] - rates[0])
+        else:
+            degree += speeds[0] != speeds[1]
         return {(degree, r) for end in ends for _, r in end}
 
 
@@ -100,15 +109,26 @@ def convergence_guards(integral: Int, functions: tuple[FunctionClass, ...] = ())
             envelope = _Growth({variable: way}, functions).of(body)
         except Unsupported:
             return [Guard(why, ((Relation(integral, "<", sp.oo),),))]
+        sharper = _without_moments(body, {variable: way}, functions) if kernel is not None else ()
         for degree, rate in sorted(envelope, key=sp.default_sort_key):
             holds: Alternatives = ((Relation(rate, ">"),),)
             if kernel is not None:
                 weight = (way * variable) ** degree * sp.exp(-rate * way * variable)
                 moment = Int(kernel * weight, variable, integral.lower, integral.upper)
                 decays = Relation(rate, ">" if degree else ">=")
-                holds = ((decays,), (Relation(moment, "<", sp.oo),))
+                holds = ((decays,), (Relation(moment, "<", sp.oo),), *sharper)
             guards.append(Guard(why, holds, () if kernel is not None else _diverges(body, variable, rate)))
     return guards
+
+
+def _without_moments(
+    body: Expr, speeds: Mapping[Symbol, Expr], functions: tuple[FunctionClass, ...]
+) -> Alternatives:
+    """When an integrand with a damped inner integral is bounded, so that any kernel will do."""
+    apart: list[Expr] = []
+    envelope = sorted(_Growth(speeds, functions, apart).of(body), key=sp.default_sort_key)
+    decays = [Relation(rate, ">" if degree else ">=") for degree, rate in envelope]
+    return ((*(Relation(rate, "!=") for rate in apart), *decays),) if apart else ()
 
 
 def _diverges(body: Expr, variable: Symbol, rate: Expr) -> Alternatives:

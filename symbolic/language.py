@@ -16,6 +16,7 @@ from itocheck.symbolic.errors import InputError
 from itocheck.symbolic.expansion import multiply_out, slope
 from itocheck.symbolic.grammar import Syntax, decimal_comma, parse, position
 from itocheck.symbolic.guards import call_guards, log_guards, past_guards, power_guards, tidy, under_integral
+from itocheck.symbolic.kernels import by_kernel
 from itocheck.symbolic.nodes import (
     OPERATORS,
     Density,
@@ -29,7 +30,6 @@ from itocheck.symbolic.nodes import (
     symbol,
     t,
 )
-from itocheck.symbolic.normal import in_kernel_variable
 from itocheck.symbolic.printing import text
 from itocheck.symbolic.relations import Condition, Guard, Range, Relation
 from itocheck.symbolic.signs import is_undefined, surely_nonnegative
@@ -336,7 +336,10 @@ class Formula:
         if len({inner.variable for inner in body.expression.atoms(Int)}) >= limits.INTEGRAL_DEPTH:
             raise self.fault(node, f"integrals nest more than {limits.INTEGRAL_DEPTH} deep", "Use fewer.")
         span = Range(variable, lower.expression, upper.expression)
-        pieces = self._by_kernel(inside, body.expression, span)
+        try:
+            pieces = by_kernel(body.expression, span)
+        except InputError as error:
+            raise self.fault(inside, error.cause, error.remedy) from None
         integrals = [piece for piece in pieces if isinstance(piece, Int)]
         kernels = sorted((f for f in body.expression.atoms(Density) if f.has(variable)), key=str)
         guards = under_integral(body.guards, span, bool(kernels), kernels)
@@ -344,28 +347,6 @@ class Formula:
             guards += convergence_guards(piece, tuple(self.names.functions.values()))
         unguarded = Term(body.expression, (), body.size, body.depth)
         return self._made(node, sp.Add(*pieces), [unguarded, lower, upper], guards)
-
-    def _by_kernel(self, node: Syntax, body: Expr, span: Range) -> list[Expr]:
-        """One integral for each kernel, with the kernel as a factor, and one for the rest."""
-        kernels = [
-            k for k in sorted(body.atoms(Density), key=sp.default_sort_key) if span.variable in free_in(k)
-        ]
-        pieces = []
-        for kernel in kernels:
-            weight = (
-                slope(body.xreplace({kernel: _MARK}), _MARK)
-                if kernel not in sp.Mul.make_args(body)
-                else body / kernel
-            )
-            if weight is None or weight.has(*kernels) or slope(kernel.args[0], span.variable) not in (1, -1):
-                cause = f"{kernel.name} may have point masses, so {text(kernel)} must be a plain factor"
-                remedy = (
-                    f"Write integral({kernel.name}(s)*..., s, from, to), with one kernel for each variable."
-                )
-                raise self.fault(node, cause, remedy)
-            pieces.append(Int(kernel * weight, span.variable, span.lower, span.upper))
-        rest = Int(body.xreplace(dict.fromkeys(kernels, sp.S.Zero)), span.variable, span.lower, span.upper)
-        return [in_kernel_variable(piece) if isinstance(piece, Int) else piece for piece in (*pieces, rest)]
 
     def _operator(self, node: Tree[Token]) -> Term:
         head, *arguments = node.children
@@ -390,9 +371,6 @@ class Formula:
             known = ", ".join(self.names.noises) or "none"
             raise self.fault(arguments[1], "this is not a noise of the model", f"Its noises are: {known}.")
         return self._made(node, Noise(inner.expression, symbol(written)), [inner])
-
-
-_MARK = sp.Dummy("kernel", real=True)
 
 
 def _above(relation: Relation) -> bool:

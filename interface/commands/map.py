@@ -36,7 +36,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from itocheck.commands.simulate import _axis, _pairs
+    from itocheck.commands.flags import axis, pairs
     from itocheck.files import check_writable
     from itocheck.maps import TIMEOUT, stability_map
     from itocheck.numeric.plots import image_format
@@ -46,11 +46,11 @@ def run(args: argparse.Namespace) -> int:
     if args.plot:
         check_writable(args.plot)
         image_format(args.plot)
-    ranges = _pairs("--vary", args.vary, "NAME=FROM:TO:COUNT, as in --vary mu=0.1:1:10")
-    settings = _pairs("--set", args.set, "NAME=VALUE, as in --set mu=0.1")
+    ranges = pairs("--vary", args.vary, "NAME=FROM:TO:COUNT, as in --vary mu=0.1:1:10")
+    settings = pairs("--set", args.set, "NAME=VALUE, as in --set mu=0.1")
     audit = load(args.source)
     scope = audit.scope(model=audit.claim_models[audit.claim(args.only).id])
-    vary = {name: _axis(scope, name, span) for name, span in ranges.items()}
+    vary = {name: axis(scope, name, span) for name, span in ranges.items()}
     timeout = TIMEOUT if args.timeout is None else args.timeout
     with progress_bar("Mapping") as progress:
         options = {"set": settings, "seed": args.seed, "jobs": args.jobs, "progress": progress}

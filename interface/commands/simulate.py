@@ -4,15 +4,10 @@ from __future__ import annotations
 
 import argparse
 import sys
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
-
-from itocheck.symbolic.errors import InputError
 
 if TYPE_CHECKING:
     from itocheck.numeric import Simulation
-    from itocheck.reader import Scope
-    from itocheck.symbolic.nodes import Expr
 
 SUMMARY = "estimate the mean of an expression over time by Monte Carlo"
 PASSED_ON = (
@@ -59,6 +54,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from itocheck.commands.flags import axis, pairs
     from itocheck.files import check_writable
     from itocheck.numeric import plots
     from itocheck.numeric.native import cache_directory
@@ -67,9 +63,9 @@ def run(args: argparse.Namespace) -> int:
     for path in filter(None, (args.csv, args.plot)):
         check_writable(path)
     audit = load_scenario(args.source, args.scenario)
-    settings = _pairs("--set", args.set, "NAME=VALUE, as in --set mu=0.1")
-    ranges = _pairs("--vary", args.vary, "NAME=FROM:TO:COUNT, as in --vary mu=0.1:1:10")
-    vary = {name: _axis(audit.scope(args.scenario), name, span) for name, span in ranges.items()}
+    settings = pairs("--set", args.set, "NAME=VALUE, as in --set mu=0.1")
+    ranges = pairs("--vary", args.vary, "NAME=FROM:TO:COUNT, as in --vary mu=0.1:1:10")
+    vary = {name: axis(audit.scope(args.scenario), name, span) for name, span in ranges.items()}
     if args.plot:
         plots.image_format(args.plot)
         plots.choose_kind(args.plot_kind, sum(len(set(values)) > 1 for values in vary.values()), 1)
@@ -94,33 +90,3 @@ def _deliver(result: Simulation, args: argparse.Namespace) -> None:
         from rich.console import Console
 
         Console(width=None if sys.stdout.isatty() else 200).print(result.table())
-
-
-def _pairs(flag: str, arguments: Sequence[str], form: str) -> dict[str, str]:
-    from itocheck.symbolic.tokens import canonical
-
-    found: dict[str, str] = {}
-    for argument in arguments:
-        name, _, value = (part.strip() for part in argument.partition("="))
-        if not name or not value:
-            raise InputError(f"{flag} {argument} is incomplete", f"Write {form}.")
-        if canonical(name) in found:
-            raise InputError(f"{flag} names {name} twice", "Keep one.")
-        found[canonical(name)] = value
-    return found
-
-
-def _axis(scope: Scope, name: str, span: str) -> list[Expr]:
-    from itocheck.numeric import limits
-    from itocheck.simulations import reading
-
-    with reading(f"vary {name}"):
-        *ends, written = (part.strip() for part in span.split(":"))
-        if len(ends) != 2 or not (written.isascii() and written.isdigit()) or not float(written):
-            raise InputError(f"{span} is not a range", "Write FROM:TO:COUNT, as in 0.1:1:10.")
-        limits.require_at_most(float(written), limits.POINTS, "parameter points", "Take fewer.")
-        first, last = (scope.term(end).expression for end in ends)
-        for end in (first, last):
-            scope.require_constant(end, "a range")
-    count = int(float(written))
-    return [first + (last - first) * place / max(count - 1, 1) for place in range(count)]

@@ -105,6 +105,12 @@ def test_an_infinite_range_needs_decay(source, needs):
     assert needs in [text(both[0]) for guard in guards_of(read(source)) for both in guard.holds]
 
 
+def test_a_damped_inner_integral_needs_no_moment_unless_its_rate_may_vanish():
+    damped = read("integral(g(s)*integral(exp(-r0*(t - u))*x(u), u, t - s, t), s, 0, inf)")
+    guards = [guard for guard in guards_of(damped) if "converge" in guard.why]
+    assert {tuple(map(text, guard.holds[-1])) for guard in guards} == {("-r0 != 0", "0 >= 0", "r0 >= 0")}
+
+
 def test_guards_outlive_simplification():
     term = SCOPE.term("x/x + exp(log(y))")
     assert term.expression == read("1 + y")
