@@ -35,6 +35,8 @@ def strong_law(goal: Growth, data: Data) -> list[Premise]:
     The martingale is o(t) if its integrand is uniformly moderate. With `absorbed` the premise is
     instead L[W] + rate - u <= C - k |noise W|^2. By the exponential martingale inequality it is then
     at most e (C' t + the integral of the slack in the first inequality) + o(t) for every e > 0.
+    With an `auxiliary` U >= 0 it is L[U] <= C - k (|noise W|^2 + |noise U|^2). The same inequality,
+    for U, then shows that the quadratic variation of W is O(t).
     """
     setting, model = goal.setting, goal.setting.model
     function, source = expression_from(data["V"]), expression_from(data.get("input", 0))
@@ -48,6 +50,16 @@ def strong_law(goal: Growth, data: Data) -> list[Premise]:
     if data.get("absorbed"):
         absorbed = Dominated(setting, drift, sp.S.One, variance(model, function))
         premises.append(Premise("the drift absorbs the martingale", absorbed))
+    elif "auxiliary" in data:
+        other = expression_from(data["auxiliary"])
+        spread = variance(model, function) + variance(model, other)
+        premises += smooth(setting, other) + must("U >= 0", setting, other, ">=")
+        premises.append(
+            Premise(
+                "the martingale's variation is O(t)",
+                Dominated(setting, generator(model, other), sp.S.One, spread),
+            )
+        )
     else:
         for entry in dict.fromkeys(entry for entry in noises(model, function) if entry != 0):
             premises += [

@@ -22,7 +22,7 @@ from itocheck.proofs.search.theorems.prover import Search, step
 from itocheck.proofs.search.theorems.rational import lowest_terms
 from itocheck.proofs.search.theorems.regions import absorbing
 from itocheck.proofs.search.theorems.semidefinite import semidefinite_form
-from itocheck.proofs.search.theorems.terms import centred, in_order, present_part, reach, terms_of
+from itocheck.proofs.search.theorems.terms import centred, in_order, present_part, reach, simplified, terms_of
 from itocheck.symbolic.model import Model
 from itocheck.symbolic.nodes import Expr, Past, Symbol
 from itocheck.symbolic.relations import Condition, Relation
@@ -89,21 +89,14 @@ def _hinted(search: Search, goal: Decay, function: Expr) -> Iterator[Evidence]:
 
 
 def _blocks(search: Search, goal: Decay, left: Sequence[Symbol]) -> list[tuple[Symbol, ...]]:
-    """The smallest sets of states whose linearised equations read no other state that is left."""
+    """The smallest sets of states whose linearised drifts read no other state that is left."""
     model = goal.setting.model
     reads = {}
     for state in left:
-        index = model.states.index(state)
-        parts = [
-            linear_part(model, entry, search.centre)
-            for entry in (model.drift[index], *model.diffusion[index])
-        ]
-        own = (
-            model.drift[index]
-            if parts[0] is None
-            else [sp.expand(part) for part in parts if part is not None]
-        )
-        reads[state] = {state} | states_in(model, own).intersection(left)
+        drift = model.drift[model.states.index(state)]
+        linear_drift = linear_part(model, drift, search.centre)
+        read = states_in(model, drift if linear_drift is None else simplified(model, linear_drift))
+        reads[state] = {state} | read.intersection(left)
     for _ in left:
         reads = {state: set().union(*(reads[other] for other in read)) for state, read in reads.items()}
     linear = [in_order(model, read) for read in reads.values() if all(reads[other] == read for other in read)]

@@ -312,6 +312,7 @@ def _strong_law(search: Search, goal: Growth, found: Potential) -> Iterator[Evid
             and variance(model, found.function) != 0
         ):
             yield step("strong_law", **data, absorbed=True)
+            yield step("strong_law", **data, auxiliary=found.function)
 
 
 def growth(search: Search, goal: Growth) -> Iterator[Evidence]:

@@ -133,6 +133,9 @@ def _gauges(search: Search, goal: Dominated, chart: Chart) -> Iterator[Expr]:
             and states_in(goal.setting.model, part) == states_in(goal.setting.model, goal.reserve)
         )
     lowest = min(term.degree for term in terms)
+    if len(terms) == 1 and sign(search, goal.setting, terms[0].monomial) == 1:
+        yield terms[0].monomial
+        return
     yield goal.reserve
     if any(term.degree > lowest for term in terms):
         yield sp.Add(

@@ -10,6 +10,7 @@ from itertools import islice, product
 import sympy as sp
 
 from itocheck.proofs.checker.theorems.goals import Along, Eventually, MeanCurve
+from itocheck.proofs.checker.theorems.matrices import characteristic
 from itocheck.proofs.checker.theorems.settings import expressions_in, is_constant, is_pointwise
 from itocheck.proofs.evidence import Evidence
 from itocheck.proofs.goals import Problem, Setting
@@ -123,12 +124,29 @@ def solved(problem: Problem, system: MomentSystem) -> list[Expr] | None:
                 curves[i] = _relaxing(starts[i], system.matrix[i, i], source)
     if len(curves) == size:
         return [curves[i] for i in range(size)]
-    if size > 3 or (size == 3 and system.matrix.free_symbols):
+    rates, rest = _eigenvalues(system.square), solve_exactly(system.square, -system.matrix[:, -1])
+    if rates is None or rest is None:
         return None
-    flow = (system.matrix.col_join(sp.zeros(1, size + 1)) * t).exp() * sp.Matrix([*starts, 1])
-    return (
-        None if flow.has(sp.I, sp.re, sp.im, sp.CRootOf) else [multiply_out(entry) for entry in flow[:size]]
-    )
+    flow = sp.Matrix(rest)
+    for rate in rates:
+        # Sylvester's formula: the part of the start that belongs to one eigenvalue.
+        mode = sp.Matrix(starts) - sp.Matrix(rest)
+        for other in (other for other in rates if other != rate):
+            mode = (system.square * mode - other * mode).applyfunc(multiply_out) / (rate - other)
+        flow += sp.exp(rate * t) * mode
+    return list(flow)
+
+
+def _eigenvalues(matrix: sp.Matrix) -> list[Expr] | None:
+    """If they are distinct, and real roots of linear or quadratic factors."""
+    if matrix.rows > 3:
+        return None
+    unknown, found = sp.Dummy(), []
+    polynomial = sp.Add(*(c * unknown**n for n, c in enumerate(reversed(characteristic(matrix)))))
+    for factor in sp.Mul.make_args(factored(polynomial)):
+        if factor.has(unknown) and sp.degree(factor, unknown) <= 2:
+            found += list(sp.roots(sp.Poly(factor, unknown)))
+    return found if len(set(found)) == matrix.rows and not any(root.has(sp.I) for root in found) else None
 
 
 def _claimed(statement: Moments, node: Expr) -> list[tuple[str, Expr]]:

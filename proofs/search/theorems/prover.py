@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -41,7 +41,7 @@ REFUSALS = (
     BasePolynomialError,
 )
 ASSUMED = "assumed"
-USUAL_LIMIT = 30
+USUAL_LIMIT, DEEPEST_ESTIMATE = 30, 7
 SECONDS_FOR_A_PROBE, SECONDS_FOR_CONSTANTS, SECONDS_FOR_A_PREMISE = 1.8, 4.0, 10.0
 
 
@@ -85,7 +85,7 @@ class Search:
     latest: Attempt | None = None
     thorough: bool = False
     postponed: bool = False
-    estimating: bool = False
+    depth: int = 0
 
     @contextmanager
     def around(self, centre: Mapping[Symbol, Expr]) -> Iterator[None]:
@@ -164,19 +164,24 @@ class Search:
         if isinstance(goal, Obligation):
             return self.discharge(goal, SECONDS_FOR_A_PREMISE)
         key = key_of(goal)
-        if key not in self.outcomes:
+        if key not in self.outcomes and self.depth < DEEPEST_ESTIMATE:
             self.outcomes[key] = None  # A goal cannot be its own premise.
-            outer = self.budget
-            if isinstance(goal, Dominated) and not self.estimating:
-                # One estimate must leave time for other theorems.
-                self.budget, self.estimating = outer.share(0.7 if self.thorough else 0.35), True
-            try:
+            with self._estimating() if isinstance(goal, Dominated) else nullcontext():
                 self.outcomes[key] = self._first_success(goal)
-            finally:
-                self.postponed |= self.budget.spent
-                self.estimating &= self.budget is outer
-                self.budget = outer
-        return self.outcomes[key]
+        return self.outcomes.get(key)
+
+    @contextmanager
+    def _estimating(self) -> Iterator[None]:
+        """One estimate must leave time for other theorems."""
+        outer = self.budget
+        if self.depth == 0:
+            self.budget = outer.share(0.7 if self.thorough else 0.35)
+        self.depth += 1
+        try:
+            yield
+        finally:
+            self.postponed |= self.budget.spent
+            self.budget, self.depth = outer, self.depth - 1
 
     def _first_success(self, goal: Goal) -> Evidence | None:
         try:
