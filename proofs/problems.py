@@ -108,9 +108,14 @@ def _at_start(problem: Problem) -> Problem:
         moving = side.has(Past, *states)
         return on_history(side, states, problem.start) if moving else side
 
+    # The claim is silent on parameters that make this start inadmissible.
+    setting = problem.setting
+    bounds = [c for c in setting.model.domain if free_in(started(c.relation.gap))]
+    admissible = [c.map(started) for c in (*bounds, *setting.given) if c.map(started) != c]
     statement = statement.map(lambda side: side.xreplace(values))
     return replace(
         problem,
+        setting=setting.assuming(*admissible) if isinstance(statement, Moments) else setting,
         statement=Pointwise(statement.relations) if isinstance(statement, Moments) else statement,
         guards=tidy(guard.map(started) for guard in problem.guards),
     )

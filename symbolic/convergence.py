@@ -117,7 +117,9 @@ def convergence_guards(integral: Int, functions: tuple[FunctionClass, ...] = ())
                 moment = Int(kernel * weight, variable, integral.lower, integral.upper)
                 decays = Relation(rate, ">" if degree else ">=")
                 holds = ((decays,), (Relation(moment, "<", sp.oo),), *sharper)
-            guards.append(Guard(why, holds, () if kernel is not None else _diverges(body, variable, rate)))
+            # Of several terms, the one that grows may cancel, as in a - a*(1 - exp(-s)).
+            exact = kernel is None and len(envelope) == 1
+            guards.append(Guard(why, holds, _diverges(body, variable, rate) if exact else ()))
     return guards
 
 

@@ -20,7 +20,18 @@ from itocheck.symbolic.errors import InputError
 from itocheck.symbolic.expansion import slope
 from itocheck.symbolic.guards import guards_of, tidy, under_integral
 from itocheck.symbolic.model import Model
-from itocheck.symbolic.nodes import Call, Expr, Generator, Int, Noise, Past, Symbol, outermost, t
+from itocheck.symbolic.nodes import (
+    Call,
+    Expr,
+    Generator,
+    Int,
+    Noise,
+    Past,
+    Symbol,
+    is_bound_name,
+    outermost,
+    t,
+)
 from itocheck.symbolic.normal import change_variable, normal_form
 from itocheck.symbolic.printing import text
 from itocheck.symbolic.relations import Guard, Range, Relation
@@ -99,6 +110,11 @@ def _smoothness(node: Expr, moving: frozenset[Symbol]) -> list[Guard]:
         variable, body = node.open()
         inside = _smoothness(body, moving - {t})
         ends = _smoothness(node.lower, moving) + _smoothness(node.upper, moving)
+        # The integrand's value at a limit is the slope there, so a jump in it is a kink of the integral.
+        for end in (end for end in (node.lower, node.upper) if (moving - {t}) & free_in(end)):
+            for jump in sorted(body.atoms(sp.sign), key=sp.default_sort_key):
+                if variable in free_in(jump) and not any(map(is_bound_name, free_in(jump))):
+                    ends += _smoothness(jump.xreplace({variable: end}), moving)
         return ends + under_integral(inside, Range(variable, node.lower, node.upper), True)
     why, parts = f"{text(node)} must be twice differentiable", node.args
     found = []

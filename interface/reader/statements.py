@@ -137,7 +137,7 @@ def _relations(formula: Formula, scope: Scope) -> Read:
     if not whole.has(*LONG_RUN):
         return Moments(relations), guards
     if all(relation.has(*LONG_RUN) for relation in relations):
-        return LongRun(tuple(_bound(relation) for relation in relations)), guards
+        return LongRun(tuple(_bound(relation, scope) for relation in relations)), guards
     raise InputError(
         "a part of this chain says nothing about the long run", "Give that part a claim of its own."
     )
@@ -149,7 +149,7 @@ def _outside_operators(whole: Expr, scope: Scope) -> None:
     scope.require_constant(rest, "outside its operators, this statement", remedy, timed=True)
 
 
-def _bound(relation: Relation) -> Bound:
+def _bound(relation: Relation, scope: Scope) -> Bound:
     gap = relation.left - relation.right
     found, mark = outermost(gap, *LONG_RUN), sp.Dummy(real=True)
     factor = slope(gap.xreplace({found[0]: mark}), mark) if len(found) == 1 else None
@@ -166,6 +166,9 @@ def _bound(relation: Relation) -> Bound:
     subject = node.args[0]
     forbid(subject, LONG_RUN, f"{node.keyword}[...]", "Use one long-run operator.")
     of_mean = subject.has(Mean)
+    if of_mean:
+        # Otherwise limit[X - E[X]] would read as limit[E[X - X]].
+        _outside_operators(subject, scope)
     op = relation.op if factor > 0 else MIRRORED[relation.op]
     return Bound(node.keyword, _under_one_mean(subject) if of_mean else subject, of_mean, op, value)
 

@@ -31,7 +31,7 @@ from itocheck.proofs.checker.converses.claims import (
     shown,
     start_of,
 )
-from itocheck.proofs.checker.converses.regions import bounded_near
+from itocheck.proofs.checker.converses.regions import bounded_near, is_autonomous
 from itocheck.proofs.checker.witness import admissible
 from itocheck.proofs.evidence import Data, Premise, Rejected, Rule, require
 from itocheck.proofs.goals import Fails, Holds, Problem
@@ -44,10 +44,18 @@ from itocheck.symbolic.relations import Relation
 from itocheck.symbolic.substitute import constant_part
 
 
+def _require_all_times(problem: Problem) -> None:
+    """The converses find a failure at some time or other, which a hypothesis such as t <= 1 may exclude."""
+    model = problem.setting.model
+    timeless = all(is_autonomous(model, condition.relation.gap) for condition in problem.setting.given)
+    require(timeless, "a hypothesis restricts the time")
+
+
 def _instance(goal: Fails, data: Data) -> Sequence[Premise]:
     """A claim fails if it fails for the parameters, functions and kernels of one admissible point."""
     problem, witness = goal.problem, data["witness"]
     require(isinstance(problem.statement, Property | Moments | LongRun), "the statement is not dynamic")
+    _require_all_times(problem)
     membership = admissible(problem.setting, witness)
     require(
         not set(problem.chosen) & {*witness.values, *witness.history}, "the witness fixes a chosen constant"
@@ -67,6 +75,7 @@ def _negation(goal: Holds, data: Data) -> Sequence[Premise]:
     """`not P` holds if it is defined, and P fails for every admissible value of the parameters."""
     problem = goal.problem
     require(not problem.chosen, "the claim has constants to choose")
+    _require_all_times(problem)
     positive = _opposite_of(problem, negated=True)
     model = problem.setting.model
     guards = [*problem.guards, *equation_guards(model, range(len(model.states)))]

@@ -37,6 +37,7 @@ from itocheck.proofs.checker.converses.claims import (
     with_initial,
 )
 from itocheck.proofs.checker.converses.growth import ito_applies
+from itocheck.proofs.checker.converses.linearisation import upstream
 from itocheck.proofs.checker.converses.regions import (
     is_autonomous,
     region_of,
@@ -74,7 +75,7 @@ def _not_an_equilibrium(goal: Breaks, data: Data) -> Sequence[Premise]:
     claim = property_of(problem, "equilibrium", "stable", "asymptotically_stable", ATTRACTING)
     (time,), premises = constants(problem, [data["time"]])
     require(time.is_Rational and time >= 0, "the time is negative")
-    entries = [entry for row in data["rows"] for entry in (model.drift[row], *model.diffusion[row])]
+    entries = _coefficients(model, data["rows"])
     if claim.name == ATTRACTING:
         require(all(is_autonomous(model, entry) for entry in entries), "the equations depend on time")
         require(not any(entry.has(sp.oo, -sp.oo) for entry in entries), "the memory is unbounded")
@@ -131,7 +132,9 @@ def _resting_solution(goal: Breaks, data: Data) -> Sequence[Premise]:
 def _exit_through_face(goal: Breaks, data: Data) -> Sequence[Premise]:
     """Let h > 0, h >= 0 or h == 0 be the domain's condition number `face`, with h a polynomial. Take a
     history on the boundary, with h = 0 at present, that is a limit of starts. If the coefficient of the
-    `noise` in dh is not zero there, or if L[h] points outward, the domain is not invariant.
+    `noise` in dh is not zero there, or if L[h] points outward, the domain is not invariant. All the
+    equations that h depends on, however indirectly, must be continuous there: a force that is infinite at
+    a wall turns a velocity round in no time.
 
     Proof: by continuity, for a short time that does not depend on the start, h has a drift below -c or
     a bounded drift and a quadratic variation above c t. From near enough the face it turns negative with
@@ -150,11 +153,11 @@ def _exit_through_face(goal: Breaks, data: Data) -> Sequence[Premise]:
     before, defined = point_from(problem, data["before"])
     inside, also_defined = point_from(problem, data["start"])
     premises += defined + also_defined + approach(problem, point, inside)
-    rows = rows_of(model, face.gap)
-    entries = [entry for row in rows for entry in (model.drift[row], *model.diffusion[row])]
-    require_continuous(model, entries)
+    rows = upstream(model, rows_of(model, face.gap))
+    require_continuous(model, _coefficients(model, rows))
+    needed = equation_guards(model, rows)
     if before != point:
-        premises += _ramp(problem, entries, before, inside)
+        premises += _ramp(problem, _coefficients(model, rows_of(model, face.gap)), before, inside)
     premises += vanishes("the history ends on the face", problem, at_rest(model, face.gap, point))
     if data["noise"] is None:
         entry, label = generator(model, face.gap), f"the drift points out where {text(face.gap)} = 0"
@@ -162,9 +165,16 @@ def _exit_through_face(goal: Breaks, data: Data) -> Sequence[Premise]:
     else:
         entry, sense = noise(model, face.gap, data["noise"]), "!="
         label = f"the noise {data['noise']} does not vanish where {text(face.gap)} = 0"
-    guards = _at_time(guards_at(model, equation_guards(model, rows), point, before), sp.S.Zero)
+    # An integral soon reads the present, and so may another equation, whose lag may be 0.
+    direct = equation_guards(model, rows_of(model, face.gap))
+    soon = [guard for guard in needed if guard.ranges or guard not in direct]
+    guards = _at_time([*guards_at(model, needed, point, before), *guards_at(model, soon, point)], sp.S.Zero)
     value = at_rest(model, entry, point, before).xreplace({t: 0})
     return premises + shown(label, setting, Relation(value, sense), guards)
+
+
+def _coefficients(model: Model, rows: Sequence[int]) -> list[Expr]:
+    return [entry for row in rows for entry in (model.drift[row], *model.diffusion[row])]
 
 
 def _ramp(problem: Problem, entries: Sequence[Expr], before: Point, inside: Point) -> list[Premise]:

@@ -84,10 +84,9 @@ def require_continuous(model: Model, expressions: Iterable[Expr]) -> None:
 def is_autonomous(model: Model, expression: Expr) -> bool:
     if expression.has(Int):
         expression = normal_form(expression, model)
-    lags = {node: node.lag for node in expression.atoms(Past)}
-    return not any(
-        part.has(t) for part in (*lags.values(), expression.xreplace({n: n.func(0) for n in lags}))
-    )
+    # Each past value gets a name of its own, so that t*(x(t - 1) - x(t - 2)) does not cancel.
+    names = {node: sp.Dummy() for node in expression.atoms(Past)}
+    return not any(part.has(t) for part in (*(node.lag for node in names), expression.xreplace(names)))
 
 
 def known_on(problem: Problem, setting: Setting, rows: Iterable[int]) -> list[Premise]:
