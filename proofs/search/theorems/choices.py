@@ -10,7 +10,7 @@ import sympy as sp
 from itocheck.proofs.checker.theorems.settings import expressions_in, has_past, within
 from itocheck.proofs.evidence import Evidence
 from itocheck.proofs.goals import Holds, Problem, Setting
-from itocheck.proofs.search.theorems.long_run import estimates
+from itocheck.proofs.search.theorems.growth import estimates
 from itocheck.proofs.search.theorems.prover import Search, step
 from itocheck.proofs.search.theorems.regions import relaxation
 from itocheck.proofs.search.theorems.terms import present_part, simplified

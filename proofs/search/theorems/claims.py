@@ -19,7 +19,7 @@ from itocheck.proofs.checker.theorems.settings import (
 from itocheck.proofs.evidence import Evidence
 from itocheck.proofs.goals import Holds, Obligation, Problem, Setting
 from itocheck.proofs.search.theorems.choices import choices
-from itocheck.proofs.search.theorems.decay import with_room
+from itocheck.proofs.search.theorems.decay import small_constant, with_room
 from itocheck.proofs.search.theorems.extremes import positive
 from itocheck.proofs.search.theorems.families import energies, poles_of, wells_of
 from itocheck.proofs.search.theorems.margins import fresh
@@ -123,7 +123,7 @@ def _stability(search: Search, goal: Holds) -> Iterator[Evidence]:
         yield step("first_approximation")
         return
     setting = within(problem.setting, region)
-    radius = next((c.relation.gap for c in setting.given if str(c.relation.gap) == "_radius"), None)
+    radius = small_constant(setting, "_radius")
     if radius is not None:
         yield step("lyapunov_stability", region=region, radii=(radius,) * len(model.states))
         return

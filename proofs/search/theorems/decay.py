@@ -24,7 +24,7 @@ from itocheck.proofs.search.theorems.regions import absorbing
 from itocheck.proofs.search.theorems.semidefinite import semidefinite_form
 from itocheck.proofs.search.theorems.terms import centred, in_order, present_part, reach, simplified, terms_of
 from itocheck.symbolic.model import Model
-from itocheck.symbolic.nodes import Expr, Past, Symbol
+from itocheck.symbolic.nodes import Expr, Past, Symbol, symbol
 from itocheck.symbolic.relations import Condition, Relation
 
 
@@ -216,6 +216,13 @@ def with_room(
     return list(dict.fromkeys(facts))
 
 
+def small_constant(setting: Setting, name: str) -> Symbol | None:
+    """The small constant of that name, once a step has introduced it."""
+    return (
+        symbol(name) if any(condition.relation.gap == symbol(name) for condition in setting.given) else None
+    )
+
+
 def cut(setting: Setting, function: Expr, level: Expr) -> Setting:
     return within(setting, (*setting.model.domain, Condition(Relation(function, "<", level))))
 
@@ -224,8 +231,8 @@ def restarts(search: Search, goal: Goal) -> Iterator[Evidence]:
     """Wait until a total that has no noise is just above its limit."""
     setting: Setting = goal.setting  # type: ignore[attr-defined]
     totals = absorbing(search, setting)
-    slack = next((c.relation.gap for c in setting.given if str(c.relation.gap).startswith("_slack")), None)
-    if totals and slack is not None and slack.is_Symbol:
+    slack = small_constant(setting, "_slack")
+    if totals and slack is not None:
         yield step("absorbing_set", function=totals[0][0], level=totals[0][1] + slack)
     elif totals and is_pointwise(totals[0][0]):
         name = fresh(goal, "slack")

@@ -10,7 +10,7 @@ from itocheck.proofs.budget import Budget
 from itocheck.proofs.checker.theorems import goals
 from itocheck.proofs.findings import Finding
 from itocheck.proofs.goals import Hints, Holds, Obligation, Problem, Setting
-from itocheck.proofs.search.theorems import claims, decay, estimates, long_run, means, regions
+from itocheck.proofs.search.theorems import claims, decay, estimates, growth, long_run, means, regions
 from itocheck.proofs.search.theorems.extremes import positive
 from itocheck.proofs.search.theorems.prover import Search, Strategy
 from itocheck.proofs.search.theorems.rational import factored
@@ -31,7 +31,7 @@ STRATEGIES: dict[type, Strategy] = {
     goals.Gain: estimates.gain,
     goals.Decay: decay.decay,
     goals.Eventually: long_run.eventually,
-    goals.Growth: long_run.growth,
+    goals.Growth: growth.growth,
     goals.MeanCurve: means.mean_curve,
 }
 

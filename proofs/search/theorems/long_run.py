@@ -1,370 +1,18 @@
-"""Strategies for almost sure limits, time averages and sample exponents."""
+"""The order in which the theorems are tried, for each kind of long-run bound."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
-from fractions import Fraction
-from itertools import islice
+from collections.abc import Iterator
 
-import sympy as sp
-
-from itocheck.proofs.checker.theorems.goals import Dominated, Eventually, Growth
-from itocheck.proofs.checker.theorems.limits import limit_set
-from itocheck.proofs.checker.theorems.settings import is_constant, is_pointwise, noises, states_in, variance
-from itocheck.proofs.evidence import Evidence, Rejected
-from itocheck.proofs.goals import Obligation, Setting
-from itocheck.proofs.search.theorems.decay import cut, restarts
-from itocheck.proofs.search.theorems.estimates import powers_to_try
-from itocheck.proofs.search.theorems.extremes import bounds_on, guesses, positive, sign, size, supremum
-from itocheck.proofs.search.theorems.families import energies, fading_form, poles_of, rest_points, wells_of
-from itocheck.proofs.search.theorems.margins import fresh
+from itocheck.proofs.checker.theorems.goals import Eventually
+from itocheck.proofs.checker.theorems.settings import is_pointwise
+from itocheck.proofs.evidence import Evidence
+from itocheck.proofs.search.theorems.decay import restarts, small_constant
+from itocheck.proofs.search.theorems.extremes import sign
+from itocheck.proofs.search.theorems.growth import averages, estimates, exponents, in_the_limit
+from itocheck.proofs.search.theorems.limits import centres, convergence, noises_of, pathwise_limits
 from itocheck.proofs.search.theorems.means import mean_bounds
-from itocheck.proofs.search.theorems.potentials import Potential, dying_states, potentials, scalings
 from itocheck.proofs.search.theorems.prover import Search, step
-from itocheck.proofs.search.theorems.regions import absorbing, natural_rates, relaxation
-from itocheck.proofs.search.theorems.terms import (
-    centred,
-    chart_of,
-    in_order,
-    is_affine,
-    present_part,
-    reach,
-    simplified,
-    terms_of,
-    value_at,
-)
-from itocheck.proofs.statements import Bound
-from itocheck.symbolic.derivative import derivative
-from itocheck.symbolic.errors import InputError
-from itocheck.symbolic.expansion import multiply_out
-from itocheck.symbolic.generator import generator
-from itocheck.symbolic.model import Model
-from itocheck.symbolic.nodes import Expr, Past, Symbol
-from itocheck.symbolic.relations import Relation
-
-ZERO, ONE = sp.S.Zero, sp.S.One
-
-
-def noises_of(model: Model, function: Expr) -> list[Expr]:
-    """Those of a function with a generator; any other counts as noisy."""
-    try:
-        return [simplified(model, entry) for entry in noises(model, function)]
-    except InputError:
-        return [ONE]
-
-
-def centres(search: Search, setting: Setting, bound: Bound) -> list[dict[Symbol, Expr]]:
-    """The rest points at which the bound would be met."""
-    if search.centre:
-        return [dict(search.centre)]
-    found = []
-    for point in search.remember(
-        ("rest points", setting.model), lambda: list(islice(rest_points(setting.model), 8))
-    ):
-        value = value_at(setting.model, bound.subject, point)
-        op, target = ("==", ZERO) if bound.kind == "exponent" else (bound.op, bound.value)
-        if value is not None and search.holds(setting, value, op, target):
-            found.append(point)
-    return found[:2]
-
-
-def eventually(search: Search, goal: Eventually) -> Iterator[Evidence]:
-    """Try the routes that need a centre with each centre in turn, and the others with none."""
-    bound, outer = goal.bound, search.centre
-    two_sided = bound.op == "==" or (bound.op in (">", ">=") and bound.kind != "exponent")
-    model = goal.setting.model
-    quiet = is_pointwise(bound.subject) and bound.kind == "limit" and not any(noises_of(model, bound.subject))
-    if two_sided and (bound.kind != "limit" or quiet) and not bound.of_mean:
-        yield step("long_run_sides")
-    if bound.kind == "exponent" and bound.op in ("<", "<=") and not bound.of_mean:
-        yield from _in_the_limit(search, goal)
-        if any(str(c.relation.gap) == "_slack" for c in goal.setting.given) and absorbing(
-            search, goal.setting
-        ):
-            yield from restarts(search, goal)
-    if bound.of_mean:
-        yield from mean_bounds(search, goal)
-    elif bound.kind == "exponent" and bound.op in ("<=", ">="):
-        yield from _exponents(search, goal)
-    elif bound.kind == "limit" and bound.op == "<=":
-        yield from _pathwise_limits(search, goal)
-    elif bound.kind == "average" and bound.op == "<=":
-        yield from _averages(search, goal)
-    if bound.kind == "exponent" and bound.op == "<" and not bound.of_mean:
-        yield from _sharper(search, goal)
-    # A search for decay asks for a negative exponent itself, and has a centre already.
-    decaying = bound.op in ("<", "<=") and not outer and sign(search, goal.setting, bound.value) == 1
-    if bound.kind != "exponent" or decaying:
-        for centre in centres(search, goal.setting, bound):
-            with search.around(centre):
-                yield from _around(search, goal)
-    if two_sided:
-        yield step("long_run_sides")
-    elif bound.op in ("<", ">") and not bound.of_mean and (bound.kind, bound.op) != ("exponent", "<"):
-        yield from _sharper(search, goal)
-    if bound.kind == "limit" and bound.op in (">", ">=") and not bound.of_mean:
-        yield step("unbounded_growth")
-    if bound.kind == "average" and bound.op in ("<", "<=") and not bound.of_mean and not outer:
-        yield from restarts(search, goal)
-
-
-def _around(search: Search, goal: Eventually) -> Iterator[Evidence]:
-    """Convergence to the centre."""
-    setting, model, bound = goal.setting, goal.setting.model, goal.bound
-    limit = value_at(model, bound.subject, search.centre)
-    if limit is None or not is_constant(model, limit):
-        return
-    pathwise = (bound.kind, bound.op, bound.of_mean) == ("limit", "<=", False) and is_pointwise(bound.subject)
-    hint = search.hints.lyapunov
-    if pathwise and hint is not None and not is_constant(model, hint):
-        yield from _lasalle(search, goal, [hint])
-    if bound.kind == "exponent" or search.holds(setting, limit, bound.op, bound.value):
-        yield step("limit_by_decay", limit=limit)
-    if bound.of_mean or bound.op != "<=" or bound.kind == "exponent":
-        return
-    if bound.kind == "average":
-        yield step("average_of_limit")
-        return
-    if pathwise:
-        yield from _lasalle(search, goal, energies(search, setting, search.centre))
-    read = in_order(model, states_in(model, bound.subject))
-    if len(read) > 1 or bound.subject != (read[0] - search.centre[read[0]]) ** 2:
-        yield step("limit_by_continuity", limits=tuple((state, search.centre[state]) for state in read))
-        if bounds := bounds_on(search, setting, (state for state in read if search.centre[state] != 0)):
-            limits = tuple((state, ZERO) for state in read if search.centre[state] == 0)
-            yield step("limit_by_continuity", limits=limits, bounds=bounds)
-
-
-def _pathwise_limits(search: Search, goal: Eventually) -> Iterator[Evidence]:
-    setting, model, subject, value = goal.setting, goal.setting.model, goal.bound.subject, goal.bound.value
-    if search.holds(setting, subject, "<=", value):
-        yield step("bound_throughout")
-    if (
-        subject.has(Past)
-        or any(noises_of(model, subject))
-        or (search.centre and len(sp.Add.make_args(subject)) > 1 and not is_affine(model, subject))
-    ):
-        return
-    fit = relaxation(search, setting, subject)
-    rates = [rate for rate in natural_rates(search, setting, subject) if positive(search, setting, rate)]
-    for rate in dict.fromkeys([*(fit[:1] if fit else ()), *rates]):
-        yield step("differential_inequality", rate=rate)
-    for rate in rates[:1]:
-        source = simplified(model, generator(model, subject) + rate * (subject - value))
-        if (
-            source != 0
-            and not states_in(model, source) <= states_in(model, subject)
-            and len(search.outcomes) < 400
-        ):
-            yield step("differential_inequality", rate=rate, input=source)
-
-
-def _lasalle(search: Search, goal: Eventually, functions: Iterable[Expr]) -> Iterator[Evidence]:
-    setting, model = goal.setting, goal.setting.model
-    for function in functions:
-        try:
-            drift = simplified(model, generator(model, function))
-        except InputError:
-            continue
-        if search.lenient is None and search.violated(Obligation(setting, Relation(drift, "<="))):
-            continue
-        data = {
-            "V": function,
-            **wells_of(search, setting, function),
-            "away": poles_of(search, setting, function),
-        }
-        data["quiet"] = is_pointwise(noises(model, function))
-        for loss in _losses(search, setting, drift):
-            if search.settle(Dominated(setting, generator(model, function), ZERO, loss)):
-                yield step(
-                    "lasalle", **data, loss=loss, vanishing=_vanishing(search, goal, {**data, "loss": loss})
-                )
-
-
-def _losses(search: Search, setting: Setting, drift: Expr) -> Iterator[Expr]:
-    """What L[V] may keep in hand: squares of deviations, or all of -L[V]."""
-    model, chart = setting.model, centred(search.centre)
-    terms = terms_of(model, drift, chart)
-    deviations = [state - search.centre[state] for state in model.states]
-    plain = all(atom in deviations or atom.has(Past) for term in terms for atom, _ in term.atoms)
-    lowest = []
-    for z in deviations:
-        powers = [term.degree for term in terms if [atom for atom, _ in term.atoms] == [z]]
-        if powers and (side := sign(search, setting, z ** min(powers))):
-            lowest.append(side * z ** min(powers))
-    if plain and lowest:
-        yield sp.Add(*lowest)
-    if is_pointwise(drift):
-        yield -drift
-    else:
-        yield from (z**2 for z in deviations if len(deviations) > 1 or not plain)
-
-
-def _vanishing(search: Search, goal: Eventually, data: dict[str, object]) -> tuple[Expr, ...]:
-    """Deviations that vanish on the limit set, each of which may cut it further."""
-    found: list[Expr] = []
-    left = [state - search.centre[state] for state in goal.setting.model.states]
-    while left:
-        try:
-            limits, _ = limit_set(goal, {**data, "vanishing": tuple(found)})
-        except Rejected:
-            break
-        vanished = [z for z in left if search.holds(limits, z, "==")]
-        if not vanished:
-            break
-        found, left = found + vanished, [z for z in left if z not in vanished]
-    return tuple(found)
-
-
-def _gauges(search: Search, setting: Setting, subject: Expr) -> Iterator[tuple[Expr, Fraction]]:
-    """Functions V >= 0 of which a power may bound the subject."""
-    model, hint = setting.model, search.hints.lyapunov
-    side = sign(search, setting, subject)
-    if hint is not None and not is_constant(model, hint):
-        function = hint.args[0] if isinstance(hint, sp.log) else hint
-        if not function.has(sp.log):
-            chart = chart_of(model, function)
-            yield from (
-                (function, p)
-                for p in dict.fromkeys(
-                    [*powers_to_try(model, present_part(function), subject, chart)[:2], Fraction(1)]
-                )
-            )
-    if not subject.has(Past):
-        yield (side * subject, Fraction(1)) if side else (subject**2, Fraction(1, 2))
-    block = reach(model, states_in(model, subject))
-    for states in (
-        block,
-        [
-            x
-            for x in block
-            if search.centre.get(x, 0) == 0
-            and model.drift[model.states.index(x)].xreplace(dict.fromkeys(block, ZERO)) == 0
-        ],
-    ):
-        if len(states) > 1 and states_in(model, subject) <= set(states):
-            signed = all(sign(search, setting, x) == 1 for x in states)
-            function = sp.Add(*(x if signed else x**2 for x in states))
-            yield from ((function, p) for p in powers_to_try(model, function, subject)[:1])
-
-
-def _exponents(search: Search, goal: Eventually) -> Iterator[Evidence]:
-    setting, bound = goal.setting, goal.bound
-    for function, power in dict.fromkeys(_gauges(search, setting, bound.subject)):
-        if bound.op == ">=":
-            yield step("lower_exponent", V=function, power=1 / power)
-        else:
-            yield step("supermartingale_exponent", V=function, power=power)
-            if setting.model.delayed and not function.has(Past):
-                faded = fading_form(search, setting, function, -bound.value / sp.Rational(power))
-                yield from () if faded is None else [step("supermartingale_exponent", V=faded, power=power)]
-            if not function.has(Past):
-                yield step(
-                    "log_exponent", V=function, power=power, positive=positive(search, setting, function)
-                )
-    if bound.op == "<=" and sign(search, setting, bound.value) == 1:
-        yield step("subexponential")
-
-
-def _averages(search: Search, goal: Eventually) -> Iterator[Evidence]:
-    setting, subject = goal.setting, goal.bound.subject
-    dying = dying_states(search, setting, states_in(setting.model, subject)) if goal.bound.value == 0 else []
-    if dying and value_at(setting.model, subject, dict.fromkeys(dying, ZERO)) == 0:
-        yield step("average_of_limit")
-    # The logarithm needs no lower bound on its argument, so it goes first where it applies.
-    yield from _logarithmic(search, goal, False)
-    yield step("time_average")
-    yield from _logarithmic(search, goal, True)
-
-
-def _logarithmic(search: Search, goal: Eventually, sourced: bool) -> Iterator[Evidence]:
-    setting, subject = goal.setting, goal.bound.subject
-    shifted = sp.Add(*(term.value for term in terms_of(setting.model, subject) if not term.atoms))
-    if shifted != 0 and not is_constant(setting.model, subject):
-        if not sourced and is_affine(setting.model, subject):
-            yield step("shifted_bound", shift=shifted)
-        return
-    side = sign(search, setting, subject)
-    if side and is_pointwise(subject):
-        alive = setting.assuming(Relation(side * subject, ">"))
-        strict = positive(search, setting, side * subject)
-        level = side * sp.log(side * subject)
-        found = potentials(search, setting if strict else alive, ZERO, subject, level, sourced)
-        for potential in found if strict or side == 1 else ():
-            if search.holds(setting, potential.value, "<=", goal.bound.value):
-                yield step("time_average", log=potential.share, lower=side == -1, may_vanish=not strict)
-        if side == 1 and not sourced:
-            # Itô's term in L[log f] is never positive, so the drift alone may fix the weight.
-            calm = replace(setting.model, noises=(), diffusion=((),) * len(setting.model.states))
-            for potential in islice(potentials(search, replace(alive, model=calm), ZERO, subject, level), 1):
-                yield step("time_average", log=potential.share, may_vanish=not strict)
-
-
-def _strong_law(search: Search, goal: Growth, found: Potential) -> Iterator[Evidence]:
-    model = goal.setting.model
-    data = {"V": found.function, "excess": found.excess, "input": found.source}
-    if found.value is None or search.holds(goal.setting, found.value, "<=", goal.value):
-        yield step("strong_law", **data)
-        if (
-            search.latest is not None
-            and "martingale" in search.latest.missing
-            and variance(model, found.function) != 0
-        ):
-            yield step("strong_law", **data, absorbed=True)
-            yield step("strong_law", **data, auxiliary=found.function)
-
-
-def growth(search: Search, goal: Growth) -> Iterator[Evidence]:
-    hint = search.hints.lyapunov
-    yield from _strong_law(search, goal, Potential(goal.level))
-    for found in potentials(search, goal.setting, goal.level, goal.rate):
-        yield from _strong_law(search, goal, found)
-    if hint is not None and not is_constant(goal.setting.model, hint):
-        for scale in scalings(search, goal.setting, hint, goal.rate, goal.value):
-            function = scale * hint
-            yield from _strong_law(search, goal, Potential(function, None, _excess(search, goal, function)))
-    for found in potentials(search, goal.setting, goal.level, goal.rate, sourced=True):
-        yield from _strong_law(search, goal, found)
-
-
-def _excess(search: Search, goal: Growth, function: Expr) -> Expr:
-    gap = simplified(goal.setting.model, goal.level - function)
-    return ZERO if search.holds(goal.setting, gap, "<=") else gap
-
-
-def estimates(search: Search, setting: Setting, bound: Bound) -> Iterator[Expr]:
-    """Constants for which the weak form of the bound may have a proof."""
-    model, subject, side = setting.model, bound.subject, 1 if bound.op[0] == "<" else -1
-    if bound.kind == "limit":
-        fit = None if subject.has(Past) else relaxation(search, setting, subject)
-        yield from fit[1:] if fit else ()
-        yield from [best] if (best := supremum(search, setting, subject)) is not None else ()
-        return
-    levels = [(ZERO, subject, ONE)]
-    if bound.kind == "exponent":
-        gauges = [(V, p) for V, p in _gauges(search, setting, subject) if not V.has(Past)]
-        levels = [
-            (side * sp.log(V), ZERO, side * sp.Rational(p.numerator, p.denominator))
-            for V, p in dict.fromkeys(gauges)
-        ]
-    for level, rate, scale in levels:
-        bases = [node.args[0] for node in level.atoms(sp.log)]
-        alive = setting.assuming(
-            *(Relation(base, ">") for base in bases if not positive(search, setting, base))
-        )
-        drift = generator(model, level) + rate
-        if (best := supremum(search, alive, sp.factor_terms(simplified(model, drift)))) is not None:
-            yield scale * best
-        for sourced in (False, True):
-            yield from (
-                scale * found.value for found in potentials(search, alive, level, rate, sourced=sourced)
-            )
-    if bound.kind == "average" and (signed := sign(search, setting, subject)) and is_pointwise(subject):
-        yield from (
-            found.value
-            for found in potentials(search, setting, ZERO, subject, signed * sp.log(signed * subject))
-        )
 
 
 def _sharper(search: Search, goal: Eventually) -> Iterator[Evidence]:
@@ -372,25 +20,55 @@ def _sharper(search: Search, goal: Eventually) -> Iterator[Evidence]:
         yield step("sharper_bound", value=value)
 
 
-def _in_the_limit(search: Search, goal: Eventually) -> Iterator[Evidence]:
-    """A bound that is sharp only in the limit of an absorbing set."""
+def _centred(search: Search, goal: Eventually) -> Iterator[Evidence]:
+    for centre in centres(search, goal.setting, goal.bound):
+        with search.around(centre):
+            yield from convergence(search, goal)
+
+
+def _exponent(search: Search, goal: Eventually) -> Iterator[Evidence]:
     setting, bound = goal.setting, goal.bound
-    totals, name = absorbing(search, setting), fresh(goal, "slack")
-    if not totals or name.name != "_slack":
-        return
-    later = cut(setting.assuming(Relation(name, ">")), totals[0][0], totals[0][1] + name)
-    function = next(_gauges(search, later, bound.subject))[0] if bound.kind == "exponent" else None
-    if function is None or function != bound.subject:
-        return
-    for guess in guesses(
-        search, later, simplified(setting.model, generator(setting.model, sp.log(function)))
-    ):
-        limit = guess.xreplace({name: ZERO})
-        if guess.has(name) and search.holds(setting, limit, bound.op, bound.value):
-            steepness = sp.Add.make_args(multiply_out(derivative(guess, name).xreplace({name: ZERO})))
-            value = limit + name * sp.Add(*(size(search, setting, part) for part in steepness))
-            yield (
-                step("sharper_bound", value=limit)
-                if bound.op == "<"
-                else step("vanishing_slack", name=name, facts=(), value=value)
-            )
+    upper = bound.op in ("<", "<=")
+    if bound.op == "==":
+        yield step("long_run_sides")
+    if bound.of_mean:
+        yield from mean_bounds(search, goal)
+    else:
+        yield from in_the_limit(search, goal) if upper else ()
+        yield from restarts(search, goal) if upper and small_constant(setting, "_slack") else ()
+        yield from exponents(search, goal) if bound.op in ("<=", ">=") else ()
+        yield from _sharper(search, goal) if bound.op in ("<", ">") else ()
+    # A search for decay asks for a negative exponent itself, and has a centre already.
+    if upper and not search.centre and sign(search, setting, bound.value) == 1:
+        yield from _centred(search, goal)
+
+
+def _limit(search: Search, goal: Eventually) -> Iterator[Evidence]:
+    bound = goal.bound
+    mirrored = bound.op in ("==", ">", ">=")
+    if mirrored and is_pointwise(bound.subject) and not any(noises_of(goal.setting.model, bound.subject)):
+        yield step("long_run_sides")
+    yield from pathwise_limits(search, goal) if bound.op == "<=" else ()
+    yield from _centred(search, goal)
+    yield from [step("long_run_sides")] if mirrored else _sharper(search, goal) if bound.op == "<" else ()
+    if bound.op in (">", ">="):
+        yield step("unbounded_growth")
+
+
+def _average(search: Search, goal: Eventually) -> Iterator[Evidence]:
+    op = goal.bound.op
+    yield from averages(search, goal) if op == "<=" else () if op == "<" else [step("long_run_sides")]
+    yield from _centred(search, goal)
+    yield from _sharper(search, goal) if op == "<" else ()
+    yield from restarts(search, goal) if op in ("<", "<=") and not search.centre else ()
+
+
+def eventually(search: Search, goal: Eventually) -> Iterator[Evidence]:
+    if goal.bound.kind == "exponent":
+        yield from _exponent(search, goal)
+    elif goal.bound.of_mean:
+        yield from mean_bounds(search, goal)
+        yield from _centred(search, goal)
+        yield step("long_run_sides")
+    else:
+        yield from _limit(search, goal) if goal.bound.kind == "limit" else _average(search, goal)

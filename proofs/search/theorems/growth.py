@@ -1,0 +1,214 @@
+"""Strategies for sample exponents and time averages."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from fractions import Fraction
+from itertools import islice
+
+import sympy as sp
+
+from itocheck.proofs.checker.theorems.goals import Eventually, Growth
+from itocheck.proofs.checker.theorems.settings import is_constant, is_pointwise, states_in, variance
+from itocheck.proofs.evidence import Evidence
+from itocheck.proofs.goals import Setting
+from itocheck.proofs.search.theorems.decay import cut
+from itocheck.proofs.search.theorems.estimates import powers_to_try
+from itocheck.proofs.search.theorems.extremes import guesses, positive, sign, size, supremum
+from itocheck.proofs.search.theorems.families import fading_form
+from itocheck.proofs.search.theorems.margins import fresh
+from itocheck.proofs.search.theorems.potentials import Potential, dying_states, potentials, scalings
+from itocheck.proofs.search.theorems.prover import Search, step
+from itocheck.proofs.search.theorems.regions import absorbing, relaxation
+from itocheck.proofs.search.theorems.terms import (
+    chart_of,
+    is_affine,
+    present_part,
+    reach,
+    simplified,
+    terms_of,
+    value_at,
+)
+from itocheck.proofs.statements import Bound
+from itocheck.symbolic.derivative import derivative
+from itocheck.symbolic.expansion import multiply_out
+from itocheck.symbolic.generator import generator
+from itocheck.symbolic.nodes import Expr, Past
+from itocheck.symbolic.relations import Relation
+
+ZERO, ONE = sp.S.Zero, sp.S.One
+
+
+def _gauges(search: Search, setting: Setting, subject: Expr) -> Iterator[tuple[Expr, Fraction]]:
+    """Functions V >= 0 of which a power may bound the subject."""
+    model, hint = setting.model, search.hints.lyapunov
+    side = sign(search, setting, subject)
+    if hint is not None and not is_constant(model, hint):
+        function = hint.args[0] if isinstance(hint, sp.log) else hint
+        if not function.has(sp.log):
+            chart = chart_of(model, function)
+            yield from (
+                (function, p)
+                for p in dict.fromkeys(
+                    [*powers_to_try(model, present_part(function), subject, chart)[:2], Fraction(1)]
+                )
+            )
+    if not subject.has(Past):
+        yield (side * subject, Fraction(1)) if side else (subject**2, Fraction(1, 2))
+    block = reach(model, states_in(model, subject))
+    for states in (
+        block,
+        [
+            x
+            for x in block
+            if search.centre.get(x, 0) == 0
+            and model.drift[model.states.index(x)].xreplace(dict.fromkeys(block, ZERO)) == 0
+        ],
+    ):
+        if len(states) > 1 and states_in(model, subject) <= set(states):
+            signed = all(sign(search, setting, x) == 1 for x in states)
+            function = sp.Add(*(x if signed else x**2 for x in states))
+            yield from ((function, p) for p in powers_to_try(model, function, subject)[:1])
+
+
+def exponents(search: Search, goal: Eventually) -> Iterator[Evidence]:
+    setting, bound = goal.setting, goal.bound
+    for function, power in dict.fromkeys(_gauges(search, setting, bound.subject)):
+        if bound.op == ">=":
+            yield step("lower_exponent", V=function, power=1 / power)
+        else:
+            yield step("supermartingale_exponent", V=function, power=power)
+            if setting.model.delayed and not function.has(Past):
+                faded = fading_form(search, setting, function, -bound.value / sp.Rational(power))
+                yield from () if faded is None else [step("supermartingale_exponent", V=faded, power=power)]
+            if not function.has(Past):
+                yield step(
+                    "log_exponent", V=function, power=power, positive=positive(search, setting, function)
+                )
+    if bound.op == "<=" and sign(search, setting, bound.value) == 1:
+        yield step("subexponential")
+
+
+def averages(search: Search, goal: Eventually) -> Iterator[Evidence]:
+    setting, subject = goal.setting, goal.bound.subject
+    dying = dying_states(search, setting, states_in(setting.model, subject)) if goal.bound.value == 0 else []
+    if dying and value_at(setting.model, subject, dict.fromkeys(dying, ZERO)) == 0:
+        yield step("average_of_limit")
+    # The logarithm needs no lower bound on its argument, so it goes first where it applies.
+    yield from _logarithmic(search, goal, False)
+    yield step("time_average")
+    yield from _logarithmic(search, goal, True)
+
+
+def _logarithmic(search: Search, goal: Eventually, sourced: bool) -> Iterator[Evidence]:
+    setting, subject = goal.setting, goal.bound.subject
+    shifted = sp.Add(*(term.value for term in terms_of(setting.model, subject) if not term.atoms))
+    if shifted != 0 and not is_constant(setting.model, subject):
+        if not sourced and is_affine(setting.model, subject):
+            yield step("shifted_bound", shift=shifted)
+        return
+    side = sign(search, setting, subject)
+    if side and is_pointwise(subject):
+        alive = setting.assuming(Relation(side * subject, ">"))
+        strict = positive(search, setting, side * subject)
+        level = side * sp.log(side * subject)
+        found = potentials(search, setting if strict else alive, ZERO, subject, level, sourced)
+        for potential in found if strict or side == 1 else ():
+            if search.holds(setting, potential.value, "<=", goal.bound.value):
+                yield step("time_average", log=potential.share, lower=side == -1, may_vanish=not strict)
+        if side == 1 and not sourced:
+            # Itô's term in L[log f] is never positive, so the drift alone may fix the weight.
+            calm = replace(setting.model, noises=(), diffusion=((),) * len(setting.model.states))
+            for potential in islice(potentials(search, replace(alive, model=calm), ZERO, subject, level), 1):
+                yield step("time_average", log=potential.share, may_vanish=not strict)
+
+
+def _strong_law(search: Search, goal: Growth, found: Potential) -> Iterator[Evidence]:
+    model = goal.setting.model
+    data = {"V": found.function, "excess": found.excess, "input": found.source}
+    if found.value is None or search.holds(goal.setting, found.value, "<=", goal.value):
+        yield step("strong_law", **data)
+        if (
+            search.latest is not None
+            and "martingale" in search.latest.missing
+            and variance(model, found.function) != 0
+        ):
+            yield step("strong_law", **data, absorbed=True)
+            yield step("strong_law", **data, auxiliary=found.function)
+
+
+def growth(search: Search, goal: Growth) -> Iterator[Evidence]:
+    hint = search.hints.lyapunov
+    yield from _strong_law(search, goal, Potential(goal.level))
+    for found in potentials(search, goal.setting, goal.level, goal.rate):
+        yield from _strong_law(search, goal, found)
+    if hint is not None and not is_constant(goal.setting.model, hint):
+        for scale in scalings(search, goal.setting, hint, goal.rate, goal.value):
+            function = scale * hint
+            yield from _strong_law(search, goal, Potential(function, None, _excess(search, goal, function)))
+    for found in potentials(search, goal.setting, goal.level, goal.rate, sourced=True):
+        yield from _strong_law(search, goal, found)
+
+
+def _excess(search: Search, goal: Growth, function: Expr) -> Expr:
+    gap = simplified(goal.setting.model, goal.level - function)
+    return ZERO if search.holds(goal.setting, gap, "<=") else gap
+
+
+def estimates(search: Search, setting: Setting, bound: Bound) -> Iterator[Expr]:
+    """Constants for which the weak form of the bound may have a proof."""
+    model, subject, side = setting.model, bound.subject, 1 if bound.op[0] == "<" else -1
+    if bound.kind == "limit":
+        fit = None if subject.has(Past) else relaxation(search, setting, subject)
+        yield from fit[1:] if fit else ()
+        yield from [best] if (best := supremum(search, setting, subject)) is not None else ()
+        return
+    levels = [(ZERO, subject, ONE)]
+    if bound.kind == "exponent":
+        gauges = [(V, p) for V, p in _gauges(search, setting, subject) if not V.has(Past)]
+        levels = [
+            (side * sp.log(V), ZERO, side * sp.Rational(p.numerator, p.denominator))
+            for V, p in dict.fromkeys(gauges)
+        ]
+    for level, rate, scale in levels:
+        bases = [node.args[0] for node in level.atoms(sp.log)]
+        alive = setting.assuming(
+            *(Relation(base, ">") for base in bases if not positive(search, setting, base))
+        )
+        drift = generator(model, level) + rate
+        if (best := supremum(search, alive, sp.factor_terms(simplified(model, drift)))) is not None:
+            yield scale * best
+        for sourced in (False, True):
+            yield from (
+                scale * found.value for found in potentials(search, alive, level, rate, sourced=sourced)
+            )
+    if bound.kind == "average" and (signed := sign(search, setting, subject)) and is_pointwise(subject):
+        yield from (
+            found.value
+            for found in potentials(search, setting, ZERO, subject, signed * sp.log(signed * subject))
+        )
+
+
+def in_the_limit(search: Search, goal: Eventually) -> Iterator[Evidence]:
+    """A bound that is sharp only in the limit of an absorbing set."""
+    setting, bound = goal.setting, goal.bound
+    totals, name = absorbing(search, setting), fresh(goal, "slack")
+    if not totals or name.name != "_slack":
+        return
+    later = cut(setting.assuming(Relation(name, ">")), totals[0][0], totals[0][1] + name)
+    function = next(_gauges(search, later, bound.subject))[0] if bound.kind == "exponent" else None
+    if function is None or function != bound.subject:
+        return
+    for guess in guesses(
+        search, later, simplified(setting.model, generator(setting.model, sp.log(function)))
+    ):
+        limit = guess.xreplace({name: ZERO})
+        if guess.has(name) and search.holds(setting, limit, bound.op, bound.value):
+            steepness = sp.Add.make_args(multiply_out(derivative(guess, name).xreplace({name: ZERO})))
+            value = limit + name * sp.Add(*(size(search, setting, part) for part in steepness))
+            yield (
+                step("sharper_bound", value=limit)
+                if bound.op == "<"
+                else step("vanishing_slack", name=name, facts=(), value=value)
+            )
