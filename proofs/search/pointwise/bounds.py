@@ -47,13 +47,11 @@ def _direct(context: Context, factor: Expr, way: int, measure: Measure) -> Itera
             ("past_domain", factor.args[0]) if isinstance(factor, Past) else ("assumption", factor)
         )
         for relation, _ in implications(context, name, (argument,)):
-            for bound in solved_bounds(context, factor, relation, way) if relation.has(factor) else ():
-                # In S <= N - I - R the other past states only help.
-                yield (
-                    bound.xreplace(dict.fromkeys(bound.atoms(Past), sp.S.Zero))
-                    if isinstance(factor, Past)
-                    else bound
-                )
+            if isinstance(factor, Past):
+                # In S + I + R <= N the other past states only help.
+                terms = sp.Add.make_args(relation.gap)
+                relation = Relation(sp.Add(*(x for x in terms if x.atoms(Past) <= {factor})), relation.sense)
+            yield from solved_bounds(context, factor, relation, way) if relation.has(factor) else ()
         if isinstance(factor, Call) and len(factor.args) == 1:
             for shape, turn in (("increasing", 1), ("decreasing", -1)):
                 if shape in context.model.function(factor.name).shape:

@@ -21,9 +21,10 @@ from itocheck.symbolic.errors import Unsupported
 from itocheck.symbolic.nodes import Call, Density, Expr, Past, is_bound_name, t
 from itocheck.symbolic.relations import Relation
 
-# How many kinds of facts to gather. BARE takes the hypotheses alone, BOUNDED adds constant bounds on
-# integrals, RICH tangents and shapes, and SHARP takes the tangents to second order.
-BARE, BASIC, BOUNDED, RICH, SHARP = range(5)
+# How many kinds of facts to gather. BARE takes the hypotheses alone, and NEAR only those that bring in
+# no new atom. BOUNDED adds constant bounds on integrals, RICH tangents and shapes, and SHARP takes the
+# tangents to second order.
+BARE, NEAR, BASIC, BOUNDED, RICH, SHARP = range(6)
 ROUNDS = 3
 MOST_PAIRED = 6
 _OWN_LAWS = {
@@ -75,7 +76,11 @@ def side_facts(
     facts: dict[Relation, None] = dict.fromkeys(usable(search, goal, seeds))
     seen: list[Expr] = []
     for turn in range(ROUNDS + 1):
-        facts |= dict.fromkeys(usable(search, goal, hypotheses_for(context, [goal.relation, *facts])))
+        hypotheses = hypotheses_for(context, [goal.relation, *facts])
+        if level == NEAR:
+            present = frozenset().union(*(atoms_of(relation.gap) for relation in (goal.relation, *facts)))
+            hypotheses = [h for h in hypotheses if atoms_of(h.gap) <= present]
+        facts |= dict.fromkeys(usable(search, goal, hypotheses))
         relations = [goal.relation, *facts]
         gaps = with_radicands(canonical(relation.gap) for relation in relations)
         if (

@@ -22,6 +22,7 @@ from itocheck.proofs.search.pointwise.facts import (
     BARE,
     BASIC,
     BOUNDED,
+    NEAR,
     RICH,
     SHARP,
     hypotheses_for,
@@ -133,6 +134,10 @@ def _true(goal: WhereDefined, search: Search) -> Evidence | None:
             if len(terms) < SMALL
             else (by_volterra, basic),
         )
+    # Hypotheses with atoms of their own have side conditions too, so a short goal first does without.
+    distracted = any(not atom.is_Symbol for atom in atoms - atoms_of(relation.gap))
+    if distracted and len(terms) < SMALL and (found := _first(goal, search.plain, (_with(NEAR),))):
+        return found
     if not search.tactics:
         if (found := by_factors(goal, search)) or is_decided_by_factors(search, goal):
             return found
@@ -212,7 +217,7 @@ def proof_of(
 ) -> tuple[Evidence | None, list[Condition]]:
     """Evidence, and the lemmas that were proved for it. They are left out if a brief search does without."""
     if lemmas:
-        if evidence := first_search(budget.share(0.4)).settle(goal):
+        if evidence := first_search(budget.share(0.25)).settle(goal):
             return evidence, []
         evidence, used = with_lemmas(goal, budget.share(0.8), lemmas)
         if evidence or not (direct := settled(goal, budget)):
