@@ -42,7 +42,8 @@ def strict_givens(case: Case) -> Iterator[Proposal]:
     weak = [old for old in strict if strict[old] != str(Chain.of(old))]
     for changed in [[old] for old in weak[:4]] + [weak] * (len(weak) > 1):
         added = [strict[old] for old in changed]
-        why = f"it fails only on the boundary, so {listing(added)} must be strict"
+        why = f"it holds if {listing(added)}"
+        why += ", so it fails only on the boundary" if case.shop.is_refuted(case.draft) else ""
         yield Proposal(case.draft.without(*changed).assuming(added), why)
 
 

@@ -25,9 +25,10 @@ from itocheck.proofs.statements import LongRun, Moments, Pointwise, Property, Ro
 from itocheck.symbolic.relations import Relation
 
 Strategy = Callable[[Case], Iterator[Proposal]]
-# The audit gives a claim 30 s, so no trial has more. A claim without givens is likelier to ask for some.
-BARE_SECONDS = 8.0
-FIRST_SECONDS, TRIAL_SECONDS, TIDY_SECONDS = 20.0, 30.0, 10.0
+# The audit gives a claim 30 s, and so does a trial, unless the search has more than its usual time.
+USUAL_SECONDS, TRIAL_SECONDS, TIDY_SECONDS = 50.0, 30.0, 10.0
+# A claim without givens is likelier to ask for some than to be true.
+FIRST_SHARE, BARE_SHARE = 0.4, 0.16
 
 
 def _identities(case: Case) -> Iterator[Proposal]:
@@ -81,7 +82,10 @@ def _tiers(case: Case) -> Sequence[Sequence[Strategy]]:
             [lambda case: iter(drastic), inequalities.missing_terms],
             [inequalities.reversal],
         ]
-    thresholds = [[hypotheses.strict_givens], [dynamics.new_thresholds]]
+    thresholds: list[list[Strategy]] = [[hypotheses.strict_givens], [dynamics.new_thresholds]]
+    if not case.shop.is_refuted(case.draft):
+        # An open claim may well be true, and then a wider threshold serves better than a narrower one.
+        thresholds.reverse()
     if isinstance(statement, Property):
         moved = [[_at_other_points]] if not case.draft.points else [[_fluctuations]]
         return [*moved, *thresholds, [dynamics.freed_thresholds], [dynamics.weaker_properties]]
@@ -103,8 +107,10 @@ def _fluctuations(case: Case) -> Iterator[Proposal]:
 class _Search:
     def __init__(self, shop: Workshop, original: Case, verdict: str) -> None:
         self.shop, self.budget, self.original, self.verdict = shop, shop.budget, original, verdict
+        self.patience = max(1.0, self.budget.left / USUAL_SECONDS)
 
     def is_proved(self, draft: Draft, seconds: float = TRIAL_SECONDS) -> bool:
+        seconds *= self.patience
         return self.shop.verdict(draft, min(seconds, 0.9 * self.budget.left)).name == "proved"
 
     def first(self, proposals: Iterator[Proposal]) -> Proposal | None:
@@ -222,9 +228,7 @@ class _Search:
 
 def repair(claim: Claim, draft: Draft, desk: Desk, budget: Budget) -> Iterator[Mending]:
     """Outcomes for a claim and its text, each better than the one before. The last one counts."""
-    verdict = next(
-        decide(claim, min(FIRST_SECONDS if draft.given else BARE_SECONDS, 0.35 * budget.left), budget.seed)
-    )
+    verdict = next(decide(claim, (FIRST_SHARE if draft.given else BARE_SHARE) * budget.left, budget.seed))
     holds = verdict.name == "proved"
     notes = () if holds else verdict.finding.notes
     yield Mending(
