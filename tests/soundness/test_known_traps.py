@@ -62,6 +62,19 @@ def test_the_integral_of_a_jump_has_a_kink():
     assert verdict("dx = dW", "L[V] == 0", "x > 0", tables=tables, seconds=GENEROUS) == "proved"
 
 
+def test_a_drift_with_such_a_kink_is_not_linearised():
+    # In the domain the drift is -x/2, while sign(0) = 0 would give it the slope 1/2.
+    equation, tables = "dx = (x/2 - integral(sign(u), u, 0, x))*dt", "[points]\nP = { x = 0 }"
+    assert verdict(equation, "stable[P]", "x > 0", tables=tables) != "refuted"
+
+
+def test_one_value_of_a_start_that_jumps_gives_no_derivative():
+    # The start is 1/2 everywhere but at t = -1, so x increases.
+    tables = '[scenarios.gap]\ninitial = { x = "sign(t + 1)^2 - 1/2" }'
+    found = verdict("dx = x(t - 1)*dt", "E[x] >= initial[x]", tables=tables, claim='scenario = "gap"')
+    assert found != "refuted"
+
+
 def test_a_term_that_cancels_does_not_make_an_integral_diverge():
     # The integrand is a*exp(-s).
     assert verdict("dx = dW", "integral(a - a*(1 - exp(-s)), s, 0, inf) == a", parameters="a") != "refuted"

@@ -235,6 +235,8 @@ def start_of(problem: Problem, data: Data) -> tuple[History, list[Premise]]:
             require(data["ramp"].is_Rational and data["ramp"] > 0, "the ramp is not a positive rate")
             history, premises = ramp(model, point, before, data["ramp"]), premises + defined
         history.update(problem.start)
+        jumps = (node for path in history.values() for node in path.atoms(sp.sign))
+        require(not any(node.has(t) for node in jumps), "the start may be discontinuous")
     for condition in model.domain:
         premises += throughout("the start lies in the domain", problem, condition, history)
     for condition in problem.setting.given:

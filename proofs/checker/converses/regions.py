@@ -47,6 +47,9 @@ def regularity(model: Model, expression: Expr, kinks: bool = False) -> list[Guar
             return []
         if isinstance(node, Int):
             require(not (node.lower + 2 * node.upper).has(sp.oo, -sp.oo, sp.nan), "the memory is unbounded")
+            # The integrand's own jumps and kinks would be those of a derivative, and are not visited.
+            ends = sp.Tuple(node.lower, node.upper)
+            require(not ends.has(Past, *model.states), "the limits of an integral depend on the state")
             variable, body = node.open()
             inside = under_integral(visit(body), Range(variable, node.lower, node.upper), True)
             return visit(node.lower) + visit(node.upper) + inside
@@ -77,6 +80,11 @@ def require_continuous(model: Model, expressions: Iterable[Expr]) -> None:
         jumps = [node for node in expression.atoms(sp.sign, sp.Heaviside) if moves(node, model)]
         jumps += [
             node for node in expression.atoms(sp.Pow) if moves(node.exp, model) and moves(node.base, model)
+        ]
+        jumps += [
+            node
+            for node in expression.atoms(Int)
+            if node.kernel is not None and moves(sp.Tuple(node.lower, node.upper), model)
         ]
         require(not jumps, "a coefficient may be discontinuous")
 
