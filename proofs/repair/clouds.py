@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import reduce
 
@@ -25,7 +25,7 @@ Mask = NDArray[np.bool_]
 POINTS = 400
 # A sum this small beside its terms counts as zero.
 CANCELLED = 1e-12
-FUNCTIONS = {
+FUNCTIONS: dict[type, Callable[..., Column]] = {
     sp.exp: np.exp,
     sp.log: np.log,
     sp.Abs: np.abs,

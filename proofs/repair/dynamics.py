@@ -86,7 +86,7 @@ def new_thresholds(case: Case) -> Iterator[Proposal]:
     free, old = bare(case), parameter_givens(case)
     before = free.cloud.holds(relation for relations in old.values() for relation in relations)
     for region in chain(regions(free), regions(case) if old else ()):
-        inside, dropped = free.cloud.holds(region.conditions), []
+        inside, dropped = free.cloud.holds(region.conditions), list[str]()
         if not region.conditions:
             continue
         if before.any() and inside[before].all():

@@ -49,7 +49,7 @@ def _shadows(
     if len(row) == 1:
         yield polynomial
         return
-    intervals = [(low, high) for low in lows for high in highs]
+    intervals: list[tuple[End, End | None]] = [(low, high) for low in lows for high in highs]
     for low, high in intervals or [(end, None) for end in (*lows, *highs)]:
         yield from ring.coefficients(_on_interval(ring, row, index, low, high), index)
     if not (lows or highs):

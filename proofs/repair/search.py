@@ -87,9 +87,11 @@ def _tiers(case: Case) -> Sequence[Sequence[Strategy]]:
         # An open claim may well be true, and then a wider threshold serves better than a narrower one.
         thresholds.reverse()
     if isinstance(statement, Property):
-        moved = [[_at_other_points]] if not case.draft.points else [[_fluctuations]]
+        moved: list[list[Strategy]] = [[_at_other_points]] if not case.draft.points else [[_fluctuations]]
         return [*moved, *thresholds, [dynamics.freed_thresholds], [dynamics.weaker_properties]]
-    constants = [[bounds.mean_constants if isinstance(statement, Moments) else bounds.long_run_constants]]
+    constants: list[list[Strategy]] = [
+        [bounds.mean_constants if isinstance(statement, Moments) else bounds.long_run_constants]
+    ]
     # A comparison with 0 is about a sign, which another constant would lose.
     qualitative = isinstance(statement, LongRun) and (
         case.problem.chosen

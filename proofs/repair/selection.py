@@ -69,7 +69,7 @@ def widest(pool: Sequence[Relation], inside: Mask, bad: Mask) -> list[Relation] 
             sorted(options, key=lambda k: (-volumes[k], sizes[k])) if len(chosen) < MOST_CONDITIONS else ()
         ):
             allowed[k] = False
-            extend([*chosen, k], kept & inside[k], left & bad[k], allowed)
+            extend([*chosen, int(k)], kept & inside[k], left & bad[k], allowed)
 
     extend([], *(np.ones(size, dtype=bool) for size in (inside.shape[1], bad.shape[1], len(pool))))
     return None if best is None else [pool[k] for k in sorted(best)]
