@@ -108,7 +108,7 @@ def side_facts(
             found += _shapes(search, context, [atom for atom in atoms if isinstance(atom, Call)])
         seen += new
         facts |= dict.fromkeys(usable(search, goal, (fact for fact in found if not _idle(context, fact))))
-    kept = (fact for fact in facts if not (fact.gap.is_Rational and context.evident(fact)))
+    kept = (fact for fact in facts if fact.gap != 0 or fact.sense in (">", "!="))
     return [fact for fact in kept if not (is_sign_of_symbol(fact) and links_of(goal.relation.gap))]
 
 
