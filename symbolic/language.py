@@ -87,6 +87,9 @@ class Formula:
         if len(infinite) == 2:
             raise self.fault(sign, "both sides are infinite", "Compare a finite quantity.")
         true = relation.sense == "!=" or (relation.sense != "==" and _above(relation))
+        if not true and any(map(is_improper, relation.left.atoms(Int) | relation.right.atoms(Int))):
+            cause = "a divergent integral is undefined, so it cannot be said to be infinite"
+            raise self.fault(sign, cause, "Only its convergence can be stated, as < inf.")
         return Relation(sp.S.One if true else sp.S.Zero, ">")
 
     def value(self, node: Syntax, infinite: bool = False) -> Term:

@@ -80,6 +80,12 @@ def test_a_term_that_cancels_does_not_make_an_integral_diverge():
     assert verdict("dx = dW", "integral(a - a*(1 - exp(-s)), s, 0, inf) == a", parameters="a") != "refuted"
 
 
+def test_a_heavy_tail_is_refused_as_a_hypothesis_and_not_called_vacuous():
+    kernel, given = '[kernels.f]\nsupport = [0, "inf"]', 'given = ["integral(s*f(s), s, 0, inf) == inf"]'
+    with pytest.raises(InputError, match="divergent integral"):
+        audit("dx = dW", "x^2 >= 0", tables=kernel, claim=given)
+
+
 def test_a_claim_on_the_start_is_silent_where_the_start_is_inadmissible():
     keys = {"tables": "[scenarios.one]\ninitial = { x = 1 }", "claim": 'scenario = "one"'}
     assert verdict("dx = -x*dt", "initial[x] < K", "0 < x < K", "K", seconds=GENEROUS, **keys) == "proved"
