@@ -19,7 +19,7 @@ from itocheck.proofs.goals import Hints, Obligation, Setting
 from itocheck.proofs.search import pointwise
 from itocheck.proofs.search.witness import violates
 from itocheck.symbolic.errors import Unsupported
-from itocheck.symbolic.nodes import Call, Expr, Past, Symbol
+from itocheck.symbolic.nodes import Call, Expr, Symbol
 from itocheck.symbolic.relations import Condition, Relation
 from itocheck.symbolic.signs import truth
 
@@ -124,15 +124,8 @@ class Search:
         if evidence is None and allowed < patience and not self.budget.spent:
             plain = not goal.guards and context_of(goal.setting).certain(goal.relation)
             if plain or goal.guards or not self.violated(goal):
-                evidence = pointwise.prove_obligation(
-                    goal, self.budget.share(0.5, seconds), self.hints.lemmas
-                )
-                zeros = _zeros(goal) if evidence is None and not self.violated(goal) else ()
-                evidence = (
-                    pointwise.prove_obligation(goal, self.budget.share(0.5, seconds), zeros)
-                    if zeros
-                    else evidence
-                )
+                lemmas = _zeros(goal) or self.hints.lemmas
+                evidence = pointwise.prove_obligation(goal, self.budget.share(0.5, seconds), lemmas)
             self.known[goal] = evidence, 0.0 if self.budget.spent else patience
         return evidence
 
@@ -246,9 +239,13 @@ class Search:
 
 
 def _zeros(goal: Obligation) -> list[Condition]:
-    """An identity in abstract functions often holds because each of them vanishes there."""
+    """An identity in values such as G(0) often holds because each of them is zero."""
     calls = goal.relation.gap.atoms(Call) if goal.relation.sense == "==" else ()
-    return [Condition(Relation(call, "==")) for call in sorted(calls, key=str) if not call.has(Past)]
+    return [
+        Condition(Relation(call, "=="))
+        for call in sorted(calls, key=str)
+        if is_constant(goal.setting.model, call)
+    ]
 
 
 def key_of(goal: Goal) -> Hashable:

@@ -25,7 +25,7 @@ from itocheck.proofs.search.theorems.extremes import bounds_on, positive, sign, 
 from itocheck.proofs.search.theorems.families import growth_functions, heights, lyapunov_form
 from itocheck.proofs.search.theorems.prover import Search, step
 from itocheck.proofs.search.theorems.rational import factored
-from itocheck.proofs.search.theorems.terms import in_order, reach, simplified, terms_of
+from itocheck.proofs.search.theorems.terms import chart_of, in_order, reach, simplified, terms_of
 from itocheck.proofs.search.theorems.weights import Program, by_monomial, cancelling, never_positive
 from itocheck.symbolic.generator import generator
 from itocheck.symbolic.nodes import Expr, Past, Symbol, t
@@ -168,6 +168,9 @@ def moderate(search: Search, goal: Moderate) -> Iterator[Evidence]:
     blocks = dict.fromkeys([read, reach(model, read), model.states])
     for function in () if polynomial or not is_pointwise(subject) else own or [subject**2]:
         yield step("linear_growth", V=function)
+    if degree > 2 and not goal.uniform and (chart := dict(chart_of(model, goal.subject))):
+        squares = sp.Add(*(chart.get(state, state) ** 2 for state in reach(model, read)))
+        yield step("linear_growth", V=squares, power=(degree + 1) // 2)
     for block in blocks:
         for function in growth_functions(search, setting, block):
             yield step("linear_growth", V=function + poles, power=1 if goal.uniform else max(degree, 1))
