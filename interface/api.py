@@ -73,7 +73,7 @@ class Model:
         words = self._words = Translator()
         driving = [] if noises is None else _listed(words.data(noises))
         written = _equations(equations, driving, words)
-        model = {"equations": written, "noises": driving, "calculus": calculus}
+        model: dict[str, Any] = {"equations": written, "noises": driving, "calculus": calculus}
         model |= {key: _listed(words.data(value)) for key, value in (("assume", assume), ("domain", domain))}
         tables = {
             "kernels": kernels,

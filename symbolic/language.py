@@ -194,7 +194,8 @@ class Formula:
 
     def _product(self, node: Tree[Token]) -> Term:
         parts: list[Term] = []
-        factors, guards, sign, previous = [], [], "*", ("*", None)
+        factors, guards, sign = [], [], "*"
+        previous: tuple[str, Syntax] = (sign, None)
         for child in node.children:
             if isinstance(child, Token) and child.type in ("TIMES", "OVER"):
                 sign = str(child)

@@ -138,7 +138,7 @@ class ClaimReader:
             item.value if item.string() in ids else item.choice(ids, "a claim's id")
             for item in entry["uses"].items()
         ]
-        described = {key: entry[key].string() for key in ("title", "where", "note")}
+        title, where, note = (entry[key].string() for key in ("title", "where", "note"))
         kind, expect = (
             entry["kind"].choice(KINDS, "a kind") or "",
             entry["expect"].choice(VERDICTS, "a verdict"),
@@ -149,21 +149,21 @@ class ClaimReader:
             self._checked(statement_sides(statement), self.chosen)
             self._require_fixed(statement, given)
             return Claim(
-                *(
-                    identifier,
-                    self.scope.model,
-                    statement,
-                    guards,
-                    given,
-                    self.scenario,
-                    self.chosen,
-                    choices,
-                    hints,
-                ),
+                identifier,
+                self.scope.model,
+                statement,
+                guards,
+                given,
+                self.scenario,
+                self.chosen,
+                choices,
+                hints,
                 uses=tuple(filter(None, uses)),
                 text=" ".join(source.split()),
                 kind=kind,
                 expect=expect,
-                **described,
+                title=title,
+                where=where,
+                note=note,
             )
         raise Reported

@@ -74,8 +74,8 @@ def check_member(function: FunctionClass, member: sp.Lambda) -> None:
             if plainly_false(relation):
                 raise _outside(function, member, f"{condition} fails at {', '.join(map(str, point))}")
     if len(function.variables) == 1 and function.shape:
-        graph = [(x, _number(member.expr.xreplace({member.variables[0]: x}))) for (x,) in _probes(function)]
-        graph = [(x, y) for x, y in graph if y is not None]
+        values = [(x, _number(member.expr.xreplace({member.variables[0]: x}))) for (x,) in _probes(function)]
+        graph = [(x, y) for x, y in values if y is not None]
         slopes = [(b[1] - a[1]) / (b[0] - a[0]) for a, b in itertools.pairwise(graph)]
         bends = [(b - a) / (1 + abs(a) + abs(b)) for a, b in itertools.pairwise(slopes)]
         for shape in function.shape:

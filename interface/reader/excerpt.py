@@ -45,7 +45,7 @@ def _words(value: Any) -> set[str]:
 
 def _with_ancestors(table: Mapping[str, Any], name: str) -> list[Any]:
     entries = {canonical(key): entry for key, entry in table.items()}
-    line = []
+    line: list[Any] = []
     while name:
         line.insert(0, entries[canonical(name)])
         name = line[0].get("extends", "")
@@ -71,7 +71,12 @@ def excerpt(audit: Audit, identifier: str) -> dict[str, Any]:
                 model[key] = (
                     _listed(model.get(key, [])) + _listed(value) if key in ("parameters", "assume") else value
                 )
-    result = {"model": model, "functions": named["functions"], "kernels": named["kernels"], "claim": [claim]}
+    result: dict[str, Any] = {
+        "model": model,
+        "functions": named["functions"],
+        "kernels": named["kernels"],
+        "claim": [claim],
+    }
     if "scenario" in claim:
         scenario: dict[str, Any] = {}
         for entry in _with_ancestors(data["scenarios"], claim["scenario"]):

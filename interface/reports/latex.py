@@ -63,7 +63,7 @@ def _letter(letter: str) -> str:
         return SPECIAL.get(letter, letter)
     if (name := spelled(unicodedata.normalize("NFKC", letter))) in GREEK:
         return f"$\\{name}$"
-    base, *marks = unicodedata.normalize("NFKD", letter)
+    base, *marks = list(unicodedata.normalize("NFKD", letter))
     if base.isascii() and base.isalnum() and all(mark in ACCENTS for mark in marks):
         return "".join(f"\\{ACCENTS[mark]}{{" for mark in marks) + base + "}" * len(marks)
     return f"{{[U+{ord(letter):04X}]}}"
