@@ -120,6 +120,7 @@ def test_no_constant_is_large_enough(stated):
     ("model", "hypotheses", "conflict"),
     [
         ("reals", ["a < b", "x > 1", "y > x", "y^2 < 1"], {"x > 1", "y > x", "y^2 < 1"}),
+        ("reals", ["a < b", "1 > 2"], {"1 > 2"}),
         ("positives", ["log(x) > x - 1", "a < b"], {"log(x) > x - 1"}),
         ("positives", ["exp(x) < 2", "log(x) > 0"], {"exp(x) < 2", "log(x) > 0"}),
         ("bounded", ["G(k) > k", "beta < 1"], {"G(k) > k", "the assumptions on G"}),

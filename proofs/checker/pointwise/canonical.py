@@ -7,7 +7,14 @@ from functools import lru_cache
 
 import sympy as sp
 
-from itocheck.proofs.checker.pointwise.fractions import atoms_of, expanded, factored, factors_of, terms_in
+from itocheck.proofs.checker.pointwise.fractions import (
+    Fractions,
+    atoms_of,
+    expanded,
+    factored,
+    factors_of,
+    terms_in,
+)
 from itocheck.symbolic.errors import Unsupported
 from itocheck.symbolic.model import Model
 from itocheck.symbolic.nodes import Call, Expr, Int, Past
@@ -115,8 +122,12 @@ class Canonical:
         if constant == 0 or (constant < 0 and not rest):
             return sp.Pow(factored(base), exponent)
         factors = [*signed, *((sp.Integer(p), k) for p, k in sp.factorrat(abs(constant), limit=1000).items())]
+        exponents: dict[Expr, Expr] = {}
+        for factor, power in factors:
+            root, order = factor.args if factor.is_Pow and not factor.exp.is_Integer else (factor, 1)
+            exponents[root] = exponents.get(root, sp.S.Zero) + order * power * exponent
         return sp.Mul(
-            *(_positive_power(factor, power * exponent) for factor, power in factors),
+            *(_positive_power(root, total) for root, total in exponents.items()),
             sp.Pow(sp.sign(constant) * _product(rest), exponent),
         )
 
@@ -169,7 +180,11 @@ def _positive_power(base: Expr, exponent: Expr) -> Expr:
         return sp.Mul(*map(sp.exp, terms_in(base.as_base_exp()[1] * exponent)))
     if base.is_Pow and not base.exp.is_Integer:
         base, exponent = base.base, base.exp * exponent
-    return sp.Mul(*(base**term for term in terms_in(exponent)))
+    # With the whole part taken out, b^(p/(p - 1)) and b^(1/(p - 1)) share an atom.
+    field = Fractions([exponent])
+    numerator, denominator = field.read(exponent)
+    whole = field.write(numerator // denominator)
+    return sp.Mul(*(base**term for term in (*terms_in(whole), *terms_in(exponent - whole))))
 
 
 def _log_of_factor(factor: Expr) -> Expr:

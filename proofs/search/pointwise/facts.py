@@ -186,7 +186,7 @@ def _orders(
     powers = [atom for atom in atoms if atom.is_Pow and not is_root(atom)]
     if any(atom in new for atom in powers):
         nodes = [node for node in nodes_in(written, sp.Pow) if not node.exp.is_Rational]
-        yield from _powers(search, context, powers, list(dict.fromkeys((*powers, *nodes))), level)
+        yield from _powers(search, context, powers, list(dict.fromkeys((*nodes, *powers))), level)
     if level >= RICH:
         waves = [atom for atom in atoms if atom.func in (sp.sin, sp.cos, sp.tanh)]
         for first, second in _pairs(waves):
@@ -209,11 +209,18 @@ def _powers(
             for whole in map(sp.Integer, (1, 2)):
                 for p, q in ((node.exp, whole), (whole, node.exp)):
                     yield from cite(search, context, "exponent_order", node.base, p, q, first=True)
-    for first, second in _pairs(nodes):
+    numeric = [node for node in nodes if node.base.is_Rational]
+    for first, second in _pairs([node for node in nodes if node not in numeric] if len(nodes) > 2 else nodes):
         if first.exp == second.exp:
             yield from _either_way(search, context, "power_order", first.base, second.base, first.exp)
             for x, y in permutations((first.base, second.base)) if level >= RICH else ():
-                yield from cite(search, context, "bernoulli", x / y, first.exp, first=True)
+                # Against a sum of n terms the tangent belongs at their mean.
+                n = len(y.args) if numeric and y.is_Add else 1
+                if n > 1 or not numeric:
+                    yield from cite(search, context, "bernoulli", n * x / y, first.exp, first=True)
+        elif first.base != second.base and level >= RICH:
+            # Young's inequality
+            yield from cite(search, context, "bernoulli", first / second, 1 / first.exp, first=True)
         elif first.base == second.base and level >= RICH and not (first.exp - second.exp).is_Integer:
             for p, q in permutations((first.exp, second.exp)):
                 yield from cite(search, context, "exponent_order", first.base, p, q, first=True)
