@@ -112,7 +112,9 @@ def _one_term(case: Case, side: int, other: int, truth: Expr) -> Iterator[tuple[
         # To replace a whole sum is no correction of one term, and to copy the other side is none at all.
         whole = slot.summand.term == case.chain.sides[side] and case.desk.written(slot.summand.term).is_Add
         copied = case.desk.written(new) == case.desk.written(case.chain.sides[other])
-        if copied or (whole and not ratio.is_Rational):
+        # Nor is it one to fold a missing term into another.
+        folded = slot.summand.depth == 0 and slot.rest == 1 and len(new) > len(slot.old) + 4
+        if copied or ((whole or folded) and not ratio.is_Rational):
             continue
         what = {-1: "has the wrong sign", 0: "does not belong"}.get(ratio, f"should read {new}")
         if ratio.is_Rational and ratio not in (-1, 0, 1):
