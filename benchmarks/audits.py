@@ -51,7 +51,8 @@ def kind(statement: Any) -> str:
 
 
 def paper(name: str, keep: Path | None) -> dict[str, str]:
-    output, seconds, megabytes = run("audit", name, "--json")
+    reports = [f"--report={keep / name}.{suffix}" for suffix in ("html", "tex")] if keep else []
+    output, seconds, megabytes = run("audit", name, "--json", *reports)
     if keep:
         (keep / f"{name}.json").write_text(output)
     verdicts = {claim["id"]: claim["verdict"] for claim in json.loads(output)["claims"]}
@@ -107,7 +108,7 @@ def main() -> None:
         "--scaling", action="store_true", help="measure only how the reader and the runner scale"
     )
     parser.add_argument("--record", action="store_true", help="save the rigorous verdicts for CI to hold")
-    parser.add_argument("--keep", type=Path, metavar="DIR", help="save each JSON report here")
+    parser.add_argument("--keep", type=Path, metavar="DIR", help="save the reports here")
     arguments = parser.parse_args()
     if arguments.scaling:
         return scaling()

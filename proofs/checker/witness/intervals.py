@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 from fractions import Fraction
 from functools import reduce
 from math import inf
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import sympy as sp
 from flint import arb, ctx, fmpq, fmpz_poly
@@ -179,7 +179,7 @@ def _gamma(a: Interval) -> Interval:
     return _around(to_ball(a.low).union(to_ball(a.high)).gamma()) if small else REALS
 
 
-_OPERATIONS: dict[object, Callable[..., Interval]] = {
+_OPERATIONS: dict[object, Any] = {
     sp.Add: lambda *parts: reduce(_plus, parts),
     sp.Mul: lambda *parts: reduce(_times, parts),
     sp.Pow: _power,
