@@ -23,7 +23,11 @@ def _tidy(expression: Expr) -> Expr:
     marks = {node: sp.Dummy() for node in expression.atoms(Int, sp.Function)}
     marks |= {node: sp.Dummy() for node in expression.atoms(sp.Pow) if not node.exp.is_Integer}
     plain = expression.xreplace(marks)
-    best = min((plain, sp.factor_terms(plain), sp.factor(plain)), key=sp.count_ops)
+    best = min((sp.factor_terms(plain), sp.factor(plain)), key=sp.count_ops)
+    if sp.count_ops(best) >= sp.count_ops(plain) or (
+        plain.is_Add and best.args[:1] == (-1,) and len(best.args) == 2
+    ):
+        return expression
     return best.xreplace({mark: node for node, mark in marks.items()})
 
 
