@@ -199,7 +199,7 @@ class Model:
         self,
         only: str | Iterable[str] | None = None,
         *,
-        timeout: float = TIMEOUT,
+        timeout: float | None = None,
         seed: int = 0,
         jobs: int | None = None,
     ) -> Report:

@@ -90,7 +90,7 @@ class StabilityMap:
         yes, no = (lambda cells: np.equal(cells, True)), (lambda cells: np.equal(cells, False))
         counts = (
             f"Of {claimed.size} points, {yes(claimed).sum()} are claimed, {yes(proved).sum()} proved and "
-            f"{no(proved).sum()} refuted. Simulation agrees at {yes(simulated).sum()}, and disagrees at "
+            f"{no(proved).sum()} refuted. In simulation it holds at {yes(simulated).sum()}, and fails at "
             f"{no(simulated).sum()}."
         )
         wrong = (yes(claimed) & (no(proved) | no(simulated) & ~yes(proved))).sum()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
@@ -49,13 +48,16 @@ def _verdict(outcome: Outcome) -> Verdict:
 def run_audit(
     audit: Audit,
     only: Iterable[str] | None = None,
-    timeout: float = TIMEOUT,
+    timeout: float | None = None,
     seed: int = 0,
     jobs: int | None = None,
     progress: Progress | None = None,
 ) -> Report:
-    """The steps that a selected claim uses are checked too, but are not listed."""
-    if not (math.isfinite(timeout) and 0 < timeout <= 1e6):
+    """The steps that a selected claim uses are checked too, but are not listed.
+
+    `timeout` overrides the claims' own limits.
+    """
+    if timeout is not None and not 0 < timeout <= 1e6:
         raise InputError(
             f"the time limit {timeout} is out of range", "Give it in seconds, above 0 and up to 1e6."
         )
@@ -85,11 +87,9 @@ def run_audit(
             results.append(Result(audit, claims[name], verdicts[name], done[name].seconds, tuple(broken)))
         return Report(audit, tuple(results), seed, interrupted)
 
-    outcomes = run_tasks(
-        [("itocheck.proofs.decide:decide", (claim, timeout, seed)) for claim in order],
-        1.1 * timeout + 2,
-        jobs,
-    )
+    allowed = [timeout or claim.timeout or TIMEOUT for claim in order]
+    tasks = [("itocheck.proofs.decide:decide", (*pair, seed)) for pair in zip(order, allowed, strict=True)]
+    outcomes = run_tasks(tasks, 1.1 * max(allowed, default=0) + 2, jobs)
     try:
         for outcome in outcomes:
             done[order[outcome.index].id] = outcome

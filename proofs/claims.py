@@ -35,3 +35,4 @@ class Claim:
     note: str = ""
     kind: str = ""
     expect: str | None = None
+    timeout: float | None = None

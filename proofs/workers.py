@@ -24,6 +24,8 @@ from dataclasses import dataclass
 from typing import IO, Any
 
 MEMORY_BYTES = 4 << 30
+# Caches only grow, so a worker that has been this large is replaced after its task.
+RETIRING_BYTES = 450 << 20
 START_SECONDS = 120.0
 Task = tuple[str, tuple[Any, ...]]
 Messages = queue.Queue[tuple["Worker", str, Any]]
@@ -138,7 +140,7 @@ def run_tasks(
             else:
                 outcome = Outcome(worker.index, worker.value, value or "", time.monotonic() - worker.since)
                 busy.remove(worker)
-                if kind == "lost":
+                if kind != "done":
                     worker.kill()
                 else:
                     _idle.append(worker)
@@ -156,6 +158,13 @@ def _receive(pipe: IO[bytes], inbox: queue.Queue[bytes]) -> None:
     if hasattr(os, "killpg"):
         os.killpg(0, signal.SIGKILL)
     os._exit(0)
+
+
+def _peak_bytes() -> int:
+    """0 where Linux's account of it is missing."""
+    with contextlib.suppress(OSError), open("/proc/self/status") as status:
+        return sum(int(line.split()[1]) << 10 for line in status if line.startswith("VmHWM"))
+    return 0
 
 
 def _serve() -> None:
@@ -182,7 +191,7 @@ def _serve() -> None:
             reply("started")
             for value in function(*arguments):
                 reply("value", value)
-            reply("done")
+            reply("retired" if _peak_bytes() > RETIRING_BYTES else "done")
         except MemoryError:
             reply("lost", "it ran out of memory")
         except Exception as error:

@@ -11,7 +11,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("source", metavar="FILE|PAPER", help="an audit file, or the name of a bundled one")
     parser.add_argument("--json", action="store_true", help="print one JSON document and nothing else")
     parser.add_argument("--only", nargs="+", action="extend", metavar="ID", help="only these claims")
-    parser.add_argument("--timeout", type=float, metavar="SECONDS", help="for each claim (default 30)")
+    parser.add_argument(
+        "--timeout", type=float, metavar="SECONDS", help="for each claim (default: its own, or 30)"
+    )
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="of sampling and simulation")
     parser.add_argument("--strict", action="store_true", help="exit 0 only if all is proved or as expected")
     parser.add_argument(
@@ -29,7 +31,7 @@ def run(args: argparse.Namespace) -> int:
     from itocheck.reader import load
     from itocheck.reports.formats import check_report_path
     from itocheck.reports.terminal import print_report, progress_bar
-    from itocheck.runner import TIMEOUT, Interrupted, run_audit
+    from itocheck.runner import Interrupted, run_audit
 
     for path in args.report:
         check_report_path(path)
@@ -38,8 +40,7 @@ def run(args: argparse.Namespace) -> int:
         prepare_folder(args.certificates)
     try:
         with progress_bar("Checking claims") as progress:
-            timeout = TIMEOUT if args.timeout is None else args.timeout
-            report = run_audit(audit, args.only, timeout, args.seed, args.jobs, progress)
+            report = run_audit(audit, args.only, args.timeout, args.seed, args.jobs, progress)
     except Interrupted as interruption:
         report = interruption.report
     if args.json:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Mapping
+from decimal import Decimal
 
 import sympy as sp
 
@@ -14,6 +16,7 @@ from itocheck.reader.models import sides
 from itocheck.reader.scenarios import read_assignment
 from itocheck.reader.scope import DYNAMIC, Scope, forbid
 from itocheck.reader.statements import read_statement
+from itocheck.symbolic import limits
 from itocheck.symbolic.assignment import Assignment
 from itocheck.symbolic.derivative import free_in
 from itocheck.symbolic.errors import InputError
@@ -23,7 +26,7 @@ from itocheck.symbolic.relations import Condition
 from itocheck.symbolic.substitute import substitute
 
 CLAIM_KEYS = (
-    *("id", "statement", "given", "scenario", "model", "choose", "uses", "expect"),
+    *("id", "statement", "given", "scenario", "model", "choose", "uses", "expect", "timeout"),
     *("title", "where", "note", "kind"),
     *("lyapunov", "chetaev", "lemmas", "witness", "values"),
 )
@@ -102,6 +105,18 @@ class ClaimReader:
             scenarios,
         )
 
+    def _timeout(self) -> float | None:
+        entry = self.entry["timeout"]
+        if type(entry.value) in (int, Decimal, str):
+            with contextlib.suppress(ValueError, OverflowError):
+                if 0 < float(entry.value) <= limits.CLAIM_SECONDS:
+                    return float(entry.value)
+        if entry.present:
+            entry.complain(
+                "this is not a time limit", f"Give seconds, above 0 and up to {limits.CLAIM_SECONDS}."
+            )
+        return None
+
     def _require_fixed(self, statement: Statement, given: tuple[Condition, ...]) -> None:
         if (
             not isinstance(statement, Rounded)
@@ -162,6 +177,7 @@ class ClaimReader:
                 text=" ".join(source.split()),
                 kind=kind,
                 expect=expect,
+                timeout=self._timeout(),
                 title=title,
                 where=where,
                 note=note,

@@ -62,6 +62,7 @@ def test_a_fixed_start_makes_a_statement_about_it_pointwise():
         (claim("X > 0", 'uses = ["d"]'), 17, "not a claim's id"),
         (claim("X > 0", 'expect = "true"'), 17, "not a verdict"),
         (claim("X > 0", 'scenario = "s"'), 17, "not a scenario"),
+        (claim("X > 0", "timeout = 1e9"), 17, "up to 600"),
         (claim("X = 0"), 16, "Write == for equality"),
         (claim("stabel[O]"), 16, "Did you mean stable"),
         (claim("stable[P]"), 16, "not a declared point"),
