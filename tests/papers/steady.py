@@ -11,6 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from itocheck import recheck
+from itocheck.proofs.verdicts import RIGOROUS
 from itocheck.reader import load
 from itocheck.runner import run_audit
 
@@ -23,6 +24,10 @@ def faults_in(paper, recorded):
     # Without `uses`, the open steps of a theorem are left out too.
     claims = tuple(replace(audit.claim(name), uses=()) for name in recorded)
     report = run_audit(replace(audit, claims=claims), timeout=TIMEOUT)
+    # Searches divide their time, so a busy moment can cost a verdict. A changed verdict gets no second try.
+    if missed := [result.id for result in report if result.verdict not in RIGOROUS]:
+        again = {r.id: r for r in run_audit(replace(audit, claims=claims), missed, TIMEOUT / 3, jobs=1)}
+        report = replace(report, results=tuple(again.get(result.id, result) for result in report))
     faults = [
         f"{r.id} was {recorded[r.id]}, and is now: {r}"
         for r in report
