@@ -135,13 +135,22 @@ class _Trial:
         return replace(verdict, finding=finding, curves=seen.curves, clash=clash)
 
 
+def _prove_choice(problem: Problem, hints: Hints, budget: Budget) -> Finding:
+    """Formulas tell a reader more, so they get a turn even where the constants are known to exist."""
+    exists = theorems.prove(problem, hints, budget.share(0.15))
+    found = pointwise.prove(problem, hints, budget.share(1.0, 4.0) if exists.evidence else budget)
+    return exists if exists.evidence and not found.evidence else found
+
+
 def _searchers(problem: Problem) -> tuple[Search, Search]:
     """The searches for a proof and for a refutation."""
     statement = problem.statement
     if isinstance(statement, Rounded):
         return lambda problem, hints, budget: witness.prove_rounded(problem, budget), witness.refute
     if isinstance(statement, Pointwise):
-        return pointwise.prove, pointwise.refute_choice if problem.chosen else witness.refute
+        return (
+            (_prove_choice, pointwise.refute_choice) if problem.chosen else (pointwise.prove, witness.refute)
+        )
     negated = isinstance(statement, Property) and statement.negated
     return converses.prove_negation if negated else theorems.prove, converses.refute
 

@@ -163,12 +163,21 @@ def _plain(integral: Int, known: _Known) -> Expr:
     for end in (integral.lower, integral.upper):
         if not end.is_infinite:
             ends.append((primitive * inner).xreplace({variable: end}))
-        elif not found and surely_positive(-sp.sign(end) * _rate(weight, variable), known.assume):
+        elif _is_tame(inner) and surely_positive(-sp.sign(end) * _rate(weight, variable), known.assume):
             ends.append(sp.S.Zero)
         else:
             return integral
     rest = Int(primitive * derivative(inner, variable), variable, integral.lower, integral.upper)
     return _normal(ends[1] - ends[0] - rest, known)
+
+
+def _is_tame(inner: Expr) -> bool:
+    """Whether an inner integral, if any, grows no faster than a power: a history is bounded."""
+    if not isinstance(inner, Int):
+        return True
+    plain = inner.body.xreplace({node: sp.Dummy() for node in inner.body.atoms(Past)})
+    parts = (plain, inner.lower, inner.upper)
+    return all(not part.has(sp.Function, Int, sp.oo, -sp.oo) and part.is_polynomial() for part in parts)
 
 
 def _in_lag(integral: Int, known: _Known) -> Expr | None:

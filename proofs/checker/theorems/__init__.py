@@ -5,16 +5,27 @@ from itocheck.proofs.checker.theorems import (
     decay,
     definite,
     domination,
+    existence,
     growth,
     invariance,
     limits,
     means,
+    powers,
     statements,
 )
 from itocheck.proofs.evidence import Rule
 
-RULES: tuple[Rule, ...] = tuple(
-    rule
-    for area in (constants, decay, definite, domination, growth, invariance, limits, means, statements)
-    for rule in area.RULES
+_AREAS = (
+    constants,
+    decay,
+    definite,
+    domination,
+    existence,
+    growth,
+    invariance,
+    limits,
+    means,
+    powers,
+    statements,
 )
+RULES: tuple[Rule, ...] = tuple(rule for area in _AREAS for rule in area.RULES)

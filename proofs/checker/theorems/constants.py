@@ -31,10 +31,13 @@ from itocheck.proofs.checker.theorems.settings import (
     require_fresh,
     starts,
     states_in,
+    within,
 )
 from itocheck.proofs.evidence import Data, Premise, Rule, require
 from itocheck.proofs.goals import Holds, Obligation, Problem, Setting
+from itocheck.proofs.problems import specialise_problem
 from itocheck.proofs.statements import LongRun, Moments, Property
+from itocheck.symbolic.assignment import Assignment
 from itocheck.symbolic.nodes import Expr, Initial, Operator, Past, Symbol, symbol, t
 from itocheck.symbolic.relations import Condition, Relation
 from itocheck.symbolic.signs import is_undefined
@@ -144,6 +147,26 @@ def vanishing_slack(goal: Eventually, data: Data) -> list[Premise]:
     ]
 
 
+def parameter_cases(goal: Eventually, data: Data) -> list[Premise]:
+    """A constant is positive, or it is not."""
+    value = constant_from(goal.setting.model, data["value"])
+    cases = (replace(goal, setting=goal.setting.assuming(Relation(value, op))) for op in (">", "<="))
+    return [*defined(within(goal.setting, ()), value), *(Premise("a case", case) for case in cases)]
+
+
+def fixed_parameters(goal: Holds, data: Data) -> list[Premise]:
+    """Put in the numbers to which the hypotheses fix some parameters."""
+    problem = dynamic_problem(goal)
+    setting, values = within(problem.setting, ()), dict(data["values"])
+    require(set(values) <= set(setting.model.parameters), "expected parameters")
+    require(all(isinstance(value, sp.Rational) for value in values.values()), "expected numbers")
+    premises = [
+        p for name, value in values.items() for p in must(f"{name} is fixed", setting, name, "==", value)
+    ]
+    fixed = specialise_problem(problem, Assignment(values))
+    return [*premises, Premise("the statement, at those values", Holds(fixed))]
+
+
 def capped_start(goal: Holds, data: Data) -> list[Premise]:
     """A history is bounded, so a polynomial g stays below some M on it. It is therefore enough to prove
     the statement on the domain cut by g < M, for every M above `least`.
@@ -214,6 +237,8 @@ RULES = (
     Rule("chosen_for_theorem", "a choice of the constants", Holds, choose),
     Rule("small_constant", "a small enough constant", (Holds, *PATH_GOALS), small_constant),
     Rule("vanishing_slack", "a slack that tends to zero", Eventually, vanishing_slack),
+    Rule("parameter_cases", "two cases", Eventually, parameter_cases),
+    Rule("fixed_parameters", "the parameters are numbers", Holds, fixed_parameters),
     Rule("capped_start", "each start is bounded", Holds, capped_start),
     Rule("initial_values", "the start as parameters", Holds, initial_values),
 )

@@ -34,12 +34,17 @@ from itocheck.symbolic.model import Model
 from itocheck.symbolic.nodes import Expr, Symbol, t
 
 
-def held_by(model: Model, gauges: Sequence[Expr]) -> tuple[Symbol, ...]:
+def _held_by(model: Model, gauges: Sequence[Expr]) -> tuple[Symbol, ...]:
     """The states whose deviation from a constant, or its square, is among the gauges."""
     bases = [gauge.base if gauge.is_Pow and gauge.exp == 2 else gauge for gauge in gauges]
     return tuple(
         x for x in model.states if any(is_constant(model, base + s * x) for base in bases for s in (1, -1))
     )
+
+
+def slack_for(goal: Decay, gauges: Sequence[Expr]) -> Slack:
+    """A bound on the held states differs from path to path."""
+    return Slack(() if goal.mean or goal.uniform else _held_by(goal.setting.model, gauges), Memory.FADING)
 
 
 def _inputs(goal: Decay, data: Data) -> tuple[Expr, Slack, list[Premise]]:
@@ -51,8 +56,8 @@ def _inputs(goal: Decay, data: Data) -> tuple[Expr, Slack, list[Premise]]:
         if gauge != goal.known[index] or power != 1:
             premises.append(Premise(f"{gauge} decays", Order(goal.setting, gauge, goal.known[index], power)))
         gauges.append(gauge)
-    total, held = sp.Add(*gauges), () if goal.mean else held_by(goal.setting.model, gauges)
-    return total, Slack(held, Memory.FADING), premises + _small_near_point(goal, total)
+    total = sp.Add(*gauges)
+    return total, slack_for(goal, gauges), premises + _small_near_point(goal, total)
 
 
 def _small_near_point(goal: Decay, *functionals: Expr) -> list[Premise]:
@@ -143,7 +148,9 @@ def stays_at_zero(goal: Decay | Eventually, function: Expr, positive: bool) -> l
 
 def negative_exponent(goal: Decay, data: Data) -> list[Premise]:
     """A continuous quantity whose sample exponent is negative decays almost surely."""
-    require(not goal.mean and not goal.point, "an exponent speaks of single paths, in the long run")
+    require(
+        not (goal.mean or goal.point or goal.uniform), "an exponent speaks of single paths, in the long run"
+    )
     gauge = expression_from(data["gauge"])
     negative = Eventually(goal.setting, Bound("exponent", gauge, False, "<", sp.S.Zero))
     return [

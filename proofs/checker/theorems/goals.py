@@ -121,6 +121,7 @@ class Decay(Goal):
     f decays if almost every path has a c > 0 for which exp(c t) |f| is bounded on t >= 0 or, with
     `mean`, if some exp(c t) E|f| is bounded. With a `point`, the supremum, taken until the
     solution leaves the domain, also tends to 0 in probability as the history tends to the point.
+    With `uniform`, one c serves all paths and all starts.
     """
 
     setting: Setting
@@ -128,6 +129,7 @@ class Decay(Goal):
     mean: bool = False
     point: tuple[Expr, ...] = ()
     known: tuple[Expr, ...] = ()
+    uniform: bool = False
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from fractions import Fraction
 
 import sympy as sp
 
@@ -22,6 +21,7 @@ from itocheck.proofs.checker.theorems.settings import (
     expression_from,
     must,
     noises,
+    power_from,
     variance,
     whole,
 )
@@ -104,8 +104,8 @@ def bounded_states(goal: Lasting, data: Data) -> list[Premise]:
 
 
 def khasminskii(goal: Lasting, data: Data) -> list[Premise]:
-    """Khasminskii's test. Let V >= 0 be smooth, with |x| <= C (1 + V) for each of `states`, and
-    L[V] <= C <1 + V> while time and the held states are bounded. Then these states do not explode.
+    """Khasminskii's test. Let V >= 0 be smooth, with |x| <= C (1 + V)^power for each of `states`,
+    and L[V] <= C <1 + V> while time and the held states are bounded. Then these states do not explode.
 
     Proof. Stop where V reaches n. By Dynkin's formula the running maximum m of E[V] satisfies
     m(t) <= C + C (the integral of m), so Gronwall's lemma bounds it whatever n is.
@@ -123,7 +123,7 @@ def khasminskii(goal: Lasting, data: Data) -> list[Premise]:
         growth = Dominated(setting, gauge * rate - variance(model, function) / 2, gauge**2, slack=present)
     premises = smooth(setting, function) + must("V >= 0", setting, function, ">=")
     for state in data["states"]:
-        size = Order(setting, state, gauge, Fraction(1), Slack((*goal.held, t)))
+        size = Order(setting, state, gauge, power_from(data.get("power", 1)), Slack((*goal.held, t)))
         premises.append(Premise(f"V grows with {state}", size))
     return [*premises, Premise("L[V] <= C (1 + V)", growth), *_others(goal, data["states"])]
 

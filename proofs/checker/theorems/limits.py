@@ -172,7 +172,8 @@ def restart(goal: Decay | Eventually | Growth, data: Data) -> list[Premise]:
     coefficients and a bounded delay it is from then on a solution in the domain cut by g < M."""
     setting, model = goal.setting, goal.setting.model
     if isinstance(goal, Decay):
-        require(not (goal.mean or goal.point or goal.known), "only the far future of each path may matter")
+        single = not (goal.mean or goal.point or goal.known or goal.uniform)
+        require(single, "only the far future of each path may matter")
         subjects: tuple[Expr, ...] = (goal.subject,)
     elif isinstance(goal, Eventually):
         require(not goal.bound.of_mean, "only the far future of each path may matter")

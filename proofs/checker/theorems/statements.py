@@ -63,7 +63,7 @@ def _staying(problem: Problem, region: Sequence[Condition]) -> str:
     return f", and stay in {place} until they explode" if region else ""
 
 
-def _confined(problem: Problem, data: Data) -> tuple[Setting, list[Premise]]:
+def confinement(problem: Problem, data: Data) -> tuple[Setting, list[Premise]]:
     region: Sequence[Condition] = data["region"]
     require(all(isinstance(face, Condition) for face in region), "a region is a list of conditions")
     setting = within(problem.setting, region)
@@ -74,7 +74,7 @@ def _confined(problem: Problem, data: Data) -> tuple[Setting, list[Premise]]:
 def invariant_region(goal: Holds, data: Data) -> list[Premise]:
     """The starts lie in a region that solutions never leave, so the statement may be argued within it."""
     problem = dynamic_problem(goal)
-    setting, premises = _confined(problem, data)
+    setting, premises = confinement(problem, data)
     lasting = Premise("solutions do not explode", Lasting(setting))
     return [*premises, lasting, Premise("the statement, within the region", Along(setting, problem))]
 
@@ -160,7 +160,7 @@ def lyapunov_stability(goal: Holds, data: Data) -> list[Premise]:
     """
     problem = dynamic_problem(goal)
     point, model = _property(problem, "stable").point, problem.setting.model
-    setting, premises = _confined(problem, data)
+    setting, premises = confinement(problem, data)
     premises.insert(0, Premise("the point is an equilibrium", _variant(problem, "equilibrium")))
     box = []
     for state, centre, entry in zip(model.states, point, data.get("radii", ()), strict=False):

@@ -22,7 +22,7 @@ from itocheck.proofs.search.pointwise.steps import from_facts
 from itocheck.proofs.search.pointwise.tangents import log_coefficients
 from itocheck.symbolic.derivative import derivative, free_in
 from itocheck.symbolic.errors import Unsupported
-from itocheck.symbolic.nodes import Call, Expr, Int, Past, Symbol
+from itocheck.symbolic.nodes import Call, Expr, Int, Past, Symbol, symbol
 from itocheck.symbolic.relations import Relation
 
 MOST_ANCHORS = 4
@@ -84,9 +84,16 @@ def _anchors(
         except Unsupported:
             return False
 
+    level = symbol("%l")
+    logarithmic = canonical(rate).xreplace({sp.log(variable): level})
+    peaks = [
+        sp.exp(value)
+        for name, value, _ in solutions(logarithmic)
+        if name == level and not value.has(variable)
+    ]
     ends = roots([known.gap for known in context.known if variable in free_in(known.gap)])
     for anchor in dict.fromkeys(
-        (sp.S.Zero, sp.S.One, *roots(forms), *ends, *others, *roots([canonical(rate)]))
+        (sp.S.Zero, sp.S.One, *roots(forms), *ends, *others, *roots([canonical(rate)]), *peaks)
     ):
         if vanishes(gap, anchor):
             yield 0, anchor

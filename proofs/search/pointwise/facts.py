@@ -10,11 +10,11 @@ import sympy as sp
 from itocheck.proofs.checker.pointwise.context import Context, context_of
 from itocheck.proofs.checker.pointwise.fractions import Fractions, atoms_of, expanded, order_of
 from itocheck.proofs.checker.pointwise.goals import WhereDefined
-from itocheck.proofs.checker.pointwise.reduction import is_root, with_radicands
+from itocheck.proofs.checker.pointwise.reduction import is_root, varies, with_radicands
 from itocheck.proofs.checker.witness import enclose
 from itocheck.proofs.search.pointwise.integrals import integral_facts
 from itocheck.proofs.search.pointwise.search import Search
-from itocheck.proofs.search.pointwise.steps import cite, usable
+from itocheck.proofs.search.pointwise.steps import cite, deduce, usable
 from itocheck.proofs.search.pointwise.tangents import tangent_facts
 from itocheck.symbolic.derivative import free_in
 from itocheck.symbolic.errors import Unsupported
@@ -98,6 +98,8 @@ def side_facts(
             for atom in new
             for fact in _own_facts(search, context, atom, len(atoms) <= 4 or level >= RICH)
         ]
+        if level < RICH and not any(varies(context, node) for node in goal.relation.gap.atoms(sp.Abs)):
+            found = [_squared(search, context, fact) for fact in found]
         found += _orders(search, context, atoms, new, relations if turn == 0 else [], level)
         found += integral_facts(search, context, gaps[0], atoms, new, level >= BOUNDED, level >= RICH)
         if level >= RICH and turn == 0:
@@ -110,6 +112,16 @@ def side_facts(
         facts |= dict.fromkeys(usable(search, goal, (fact for fact in found if not _idle(context, fact))))
     kept = (fact for fact in facts if fact.gap != 0 or fact.sense in (">", "!="))
     return [fact for fact in kept if not (is_sign_of_symbol(fact) and links_of(goal.relation.gap))]
+
+
+def _squared(search: Search, context: Context, fact: Relation) -> Relation:
+    """|G(z)| <= k |z| as G(z)^2 <= k^2 z^2, which brings in no further atom."""
+    if fact.op != "<=" or not (isinstance(fact.left, sp.Abs) and isinstance(fact.left.args[0], Call)):
+        return fact
+    square = fact.map(lambda side: side**2)
+    sizes = (r for node in nodes_in([fact], sp.Abs) for r in cite(search, context, "magnitude", node.args[0]))
+    exact = [relation for relation in sizes if relation.op == "=="]
+    return square if not square.has(sp.Abs) and deduce(search, context, square, fact, *exact) else fact
 
 
 def _idle(context: Context, fact: Relation) -> bool:

@@ -29,6 +29,7 @@ from itocheck.proofs.search.pointwise.facts import (
     side_facts,
 )
 from itocheck.proofs.search.pointwise.lifting import by_lifting
+from itocheck.proofs.search.pointwise.projection import by_projection
 from itocheck.proofs.search.pointwise.search import BRIEF, DEAD_ENDS, MOST_REMEMBERED, Search, forget
 from itocheck.proofs.search.pointwise.steps import cite, from_facts
 from itocheck.proofs.search.pointwise.structure import (
@@ -59,6 +60,7 @@ Tactic = Callable[[WhereDefined, Search], Evidence | None]
 BY_FORM: tuple[Tactic, ...] = (by_each_branch, by_signed_integrals, by_abbreviation, by_volterra, by_tangent)
 BY_CHANGE: tuple[Tactic, ...] = (
     by_lifting,
+    by_projection,
     by_factors,
     by_equalities,
     by_branches,

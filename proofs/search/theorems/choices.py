@@ -1,8 +1,8 @@
-"""Values for the constants that a dynamic claim lets its author choose."""
+"""Values for the constants that a dynamic claim lets its author choose, or fixes by a hypothesis."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import sympy as sp
@@ -20,6 +20,7 @@ from itocheck.symbolic.expansion import slope
 from itocheck.symbolic.generator import generator
 from itocheck.symbolic.nodes import Expr, Initial, Mean, Symbol, t
 from itocheck.symbolic.relations import Relation
+from itocheck.symbolic.signs import is_undefined
 
 
 def _wishes(search: Search, problem: Problem, setting: Setting) -> Iterator[list[Relation]]:
@@ -75,15 +76,32 @@ def _values(search: Search, problem: Problem) -> Iterator[dict[Symbol, Expr]]:
             yield found
 
 
-def choices(search: Search, goal: Holds) -> Iterator[Evidence]:
+def _putting(search: Search, values: Mapping[Symbol, Expr], proposal: Evidence) -> Iterator[Evidence]:
+    """The step, with the values in the hints while it is tried."""
     outer = search.hints
+    hint = None if outer.lyapunov is None else outer.lyapunov.xreplace(values)
+    steps = tuple(relation.map(lambda side: side.xreplace(values)) for relation in outer.steps)
+    search.hints = replace(outer, lyapunov=None if hint is None or is_undefined(hint) else hint, steps=steps)
+    try:
+        yield proposal
+    finally:
+        search.hints = outer
+
+
+def choices(search: Search, goal: Holds) -> Iterator[Evidence]:
     for values in _values(search, goal.problem):
-        hint = None if outer.lyapunov is None else outer.lyapunov.xreplace(values)
-        steps = tuple(relation.map(lambda side, at=values: side.xreplace(at)) for relation in outer.steps)  # type: ignore[misc]
-        search.hints = replace(outer, lyapunov=hint, steps=steps)
-        try:
-            yield step(
-                "chosen_for_theorem", values=tuple((name, values[name]) for name in goal.problem.chosen)
-            )
-        finally:
-            search.hints = outer
+        picked = tuple((name, values[name]) for name in goal.problem.chosen)
+        yield from _putting(search, values, step("chosen_for_theorem", values=picked))
+
+
+def numbers(search: Search, problem: Problem) -> Iterator[Evidence]:
+    """Hypotheses such as sigma == 0 serve best when they are put in."""
+    values = {
+        relation.left: relation.right
+        for relation in (condition.relation for condition in problem.setting.hypotheses)
+        if relation.op == "=="
+        and relation.left in problem.setting.model.parameters
+        and relation.right.is_Rational
+    }
+    if values:
+        yield from _putting(search, values, step("fixed_parameters", values=tuple(values.items())))

@@ -18,8 +18,9 @@ from itocheck.proofs.checker.theorems.settings import (
 )
 from itocheck.proofs.evidence import Evidence
 from itocheck.proofs.goals import Holds, Obligation, Problem, Setting
-from itocheck.proofs.search.theorems.choices import choices
+from itocheck.proofs.search.theorems.choices import choices, numbers
 from itocheck.proofs.search.theorems.decay import small_constant, with_room
+from itocheck.proofs.search.theorems.existence import existence
 from itocheck.proofs.search.theorems.extremes import positive
 from itocheck.proofs.search.theorems.families import energies, poles_of, wells_of
 from itocheck.proofs.search.theorems.margins import fresh
@@ -27,7 +28,7 @@ from itocheck.proofs.search.theorems.means import moments
 from itocheck.proofs.search.theorems.prover import Search, step
 from itocheck.proofs.search.theorems.regions import Region, absorbing, invariant_region
 from itocheck.proofs.search.theorems.terms import present_part
-from itocheck.proofs.statements import STABILITIES, Moments, Property
+from itocheck.proofs.statements import STABILITIES, Moments, Pointwise, Property
 from itocheck.symbolic.errors import InputError
 from itocheck.symbolic.generator import generator
 from itocheck.symbolic.nodes import Expr, Initial, Mean, Past, Symbol, symbol
@@ -36,9 +37,11 @@ from itocheck.symbolic.relations import Relation
 
 def holds(search: Search, goal: Holds) -> Iterator[Evidence]:
     if goal.problem.chosen:
-        yield from choices(search, goal)
+        yield from () if isinstance(goal.problem.statement, Pointwise) else choices(search, goal)
+        yield from existence(search, goal.problem)
         return
     problem = dynamic_problem(goal)
+    yield from numbers(search, problem)
     statement = problem.statement
     if not isinstance(statement, Property):
         yield from _about_paths(search, problem)

@@ -8,15 +8,22 @@ from fractions import Fraction
 
 import sympy as sp
 
-from itocheck.proofs.checker.theorems.decay import held_by
-from itocheck.proofs.checker.theorems.goals import Decay, Memory, Order, Slack
+from itocheck.proofs.checker.theorems.decay import slack_for
+from itocheck.proofs.checker.theorems.goals import Decay, Order
 from itocheck.proofs.checker.theorems.settings import is_constant, is_pointwise, states_in, within
 from itocheck.proofs.evidence import Evidence, Goal
 from itocheck.proofs.goals import Obligation, Setting
 from itocheck.proofs.search.theorems.comparison import Inputs, comparisons
 from itocheck.proofs.search.theorems.estimates import degrees
-from itocheck.proofs.search.theorems.extremes import positive, sign
-from itocheck.proofs.search.theorems.families import linear_matrices, linear_part, lyapunov_form, neutral_form
+from itocheck.proofs.search.theorems.extremes import positive, sign, steepest
+from itocheck.proofs.search.theorems.families import (
+    linear_matrices,
+    linear_part,
+    lyapunov_form,
+    neutral_form,
+    with_memory,
+)
+from itocheck.proofs.search.theorems.forcing import with_forcing, with_seasons
 from itocheck.proofs.search.theorems.margins import fresh
 from itocheck.proofs.search.theorems.prover import Search, step
 from itocheck.proofs.search.theorems.rational import lowest_terms
@@ -45,8 +52,7 @@ def _inputs(search: Search, goal: Decay, order: int) -> Inputs:
                     found[state] = (size, index, power)
                     break
     gauges = [size for size, _, _ in found.values()]
-    slack = Slack(() if goal.mean else held_by(model, gauges), Memory.FADING)
-    return Inputs(tuple(found), tuple(found.values()), sp.Add(*gauges), slack)
+    return Inputs(tuple(found), tuple(found.values()), sp.Add(*gauges), slack_for(goal, gauges))
 
 
 def _conclusions(search: Search, goal: Decay) -> Iterator[Evidence]:
@@ -109,6 +115,11 @@ def _quadratic_functionals(
 ) -> Iterator[tuple[Expr, bool]]:
     """Forms that are not diagonal, each with whether it is of the neutral kind."""
     setting, model, centre = goal.setting, goal.setting.model, search.centre
+    squares = sp.Add(*((state - centre[state]) ** 2 for state in block))
+    if model.delayed and model.functions:
+        yield with_memory(search, replace(setting, model=steepest(model)), squares, centre), False
+    if (form := with_seasons(model, squares)) != squares:
+        yield form, False
     if len(block) == 1:
         form = neutral_form(search, setting, block[0], centre) if model.delayed else None
         yield from () if form is None else [(form, True)]
@@ -159,6 +170,16 @@ def _stages(search: Search, goal: Decay, block: Sequence[Symbol]) -> Iterator[Ev
         yield step("negative_exponent", gauge=function)
 
 
+def _by_itself(search: Search, goal: Decay) -> Iterator[Evidence]:
+    """The subject, or its square, as V."""
+    setting, side = goal.setting, sign(search, goal.setting, goal.subject)
+    function = side * goal.subject if side else goal.subject**2
+    for form in dict.fromkeys((function, with_forcing(search, setting, function))):
+        yield step("krasovskii", V=form, gauge=form)
+    if not goal.mean and setting.model.noises and len(states_in(setting.model, function)) > 1:
+        yield step("small_power", V=function, positive=positive(search, setting, function))
+
+
 def decay(search: Search, goal: Decay) -> Iterator[Evidence]:
     model = goal.setting.model
     if not search.centre:
@@ -168,7 +189,8 @@ def decay(search: Search, goal: Decay) -> Iterator[Evidence]:
             yield from decay(search, goal)
         return
     yield from _conclusions(search, goal)
-    if not (goal.known or goal.mean or goal.point) and absorbing(search, goal.setting) and not model.delayed:
+    pathwise = not (goal.known or goal.mean or goal.point or goal.uniform)
+    if pathwise and absorbing(search, goal.setting) and not model.delayed:
         yield from restarts(search, goal)
         return
     if not goal.known:
@@ -188,9 +210,8 @@ def decay(search: Search, goal: Decay) -> Iterator[Evidence]:
             if search.only_the_rest_failed(goal):
                 return
     if not goal.known:
-        if not goal.subject.has(Past) and (side := sign(search, goal.setting, goal.subject)):
-            yield step("krasovskii", V=side * goal.subject, gauge=side * goal.subject)
-        if not (goal.mean or goal.point) and model.delayed:
+        yield from () if goal.subject.has(Past) else _by_itself(search, goal)
+        if pathwise and model.delayed:
             yield from restarts(search, goal)
 
 

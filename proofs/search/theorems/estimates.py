@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from itertools import product
+from itertools import combinations_with_replacement, product
 
 import sympy as sp
 
@@ -24,6 +25,7 @@ from itocheck.proofs.evidence import Evidence
 from itocheck.proofs.goals import Setting
 from itocheck.proofs.search.theorems.extremes import (
     bounds_on,
+    concrete,
     largest_size,
     sign,
     sign_of_term,
@@ -31,6 +33,7 @@ from itocheck.proofs.search.theorems.extremes import (
     supremum,
 )
 from itocheck.proofs.search.theorems.margins import charts, margins
+from itocheck.proofs.search.theorems.powers import dominant_powers
 from itocheck.proofs.search.theorems.prover import Search, step
 from itocheck.proofs.search.theorems.terms import Chart, Term, is_affine, terms_of, total
 from itocheck.symbolic.errors import Unsupported
@@ -38,6 +41,7 @@ from itocheck.symbolic.model import Model
 from itocheck.symbolic.nodes import Call, Expr, Int, Past, t
 
 ONE = sp.S.One
+MOST_SHARES = 6
 # A factor of a term in Young's inequality: what it is, what bounds it, and to which power.
 Factor = tuple[Expr, str, Fraction]
 
@@ -59,8 +63,12 @@ def dominated(search: Search, goal: Dominated) -> Iterator[Evidence]:
         yield from _scaled(search, goal)
         yield from _by_division(goal)
     yield from _without_logarithms(search, goal)
+    yield from _without_mixed_times(search, goal)
+    fractional = any(not power.exp.is_Integer for power in goal.small.atoms(sp.Pow))
+    yield from dominant_powers(search, goal) if fractional else ()
     for chart in charts(search, goal):
         yield from _absorptions(search, goal, chart)
+    yield from () if fractional else dominant_powers(search, goal)
     if goal.reserve != 0:
         yield from margins(search, goal)
         return
@@ -88,7 +96,7 @@ def dominated(search: Search, goal: Dominated) -> Iterator[Evidence]:
 
 
 def _scaled(search: Search, goal: Dominated) -> Iterator[Evidence]:
-    """One term, against the like term of the gauge, or a function against its own bound or slope."""
+    """One term against the like term of the gauge or of its denominator, or a function against its bound."""
     model = goal.setting.model
     base, power = constant_and_rest(model, goal.small)[1].as_base_exp()
     read = states_in(model, base)
@@ -102,6 +110,11 @@ def _scaled(search: Search, goal: Dominated) -> Iterator[Evidence]:
         for like in terms_of(model, goal.large, chart) if len(terms) == 1 else ():
             if like.atoms == terms[0].atoms:
                 yield step("direct_bound", scale=terms[0].coefficient / like.coefficient)
+    factor, moving = constant_and_rest(model, goal.small)
+    top, bottom = sp.fraction(moving)
+    if goal.large == 1 and bottom.is_Add:
+        for like in (like for like in terms_of(model, bottom) if like.monomial == top):
+            yield step("direct_bound", scale=factor / like.coefficient)
 
 
 def _by_division(goal: Dominated) -> Iterator[Evidence]:
@@ -126,6 +139,20 @@ def _without_logarithms(search: Search, goal: Dominated) -> Iterator[Evidence]:
         yield step("larger_bound", larger=sp.Add(*larger))
 
 
+def _without_mixed_times(search: Search, goal: Dominated) -> Iterator[Evidence]:
+    """A function of the state at several times is no average over the past, but its envelope may be."""
+    setting, model = goal.setting, goal.setting.model
+    mixed = [node for node in goal.small.atoms(Call) if len(node.atoms(Past)) + node.has(*model.states) > 1]
+    if not mixed:
+        return
+    larger = []
+    for term in terms_of(model, goal.small):
+        variants = concrete(model, term.value) if term.value.has(*mixed) else []
+        larger.append(next((v for v in variants if search.holds(setting, term.value, "<=", v)), term.value))
+    if not sp.Add(*larger).has(*mixed):
+        yield step("larger_bound", larger=sp.Add(*larger))
+
+
 def degrees(model: Model, gauge: Expr, subject: Expr, chart: Chart = ()) -> list[Fraction]:
     """The powers of the gauge that may bound the subject, were it linear."""
     states = states_in(model, subject)
@@ -139,7 +166,8 @@ def powers_to_try(model: Model, gauge: Expr, subject: Expr, chart: Chart = ()) -
         try:
             readings = window(model, subject).readings
         except Unsupported:
-            return []
+            present = subject.xreplace({node: node.state for node in subject.atoms(Past)})
+            return powers_to_try(model, gauge, present, chart) if isinstance(subject, Call) else []
         options = [[Fraction(0), *powers_to_try(model, gauge, reading, chart)] for reading in readings]
         return sorted({total for shares in product(*options) if 0 < (total := sum(shares, Fraction(0))) <= 1})
     own = {Fraction(1)}
@@ -203,6 +231,7 @@ class _Absorber:
         for atoms in (
             term.atoms,
             *((whole_term,) if nonlinear and not smooth and is_pointwise(term.monomial) else ()),
+            *_with_shares(self.setting.model, term),
         ):
             slots = [atom for atom, power in atoms for _ in range(power)]
             if (chosen := self._fill(slots, Fraction(0), Fraction(0), spare, set())) is not None:
@@ -231,6 +260,21 @@ class _Absorber:
                     return [(slots[0], kind, power), *rest]
         dead.add(key)
         return None
+
+
+def _with_shares(model: Model, term: Term) -> list[tuple[tuple[Expr, int], ...]]:
+    """The term's factors, with each 1/N joined to a part of N in a bounded share such as I/N."""
+    for atom, power in term.atoms:
+        if atom.is_Pow and atom.exp == -1 and atom.base.is_Add:
+            others = Counter({other: n for other, n in term.atoms if other != atom})
+            parts = [like.monomial for like in terms_of(model, atom.base) if like.monomial in others]
+            picks = (Counter(pick) for pick in combinations_with_replacement(parts, power))
+            return [
+                (*((part * atom, n) for part, n in pick.items()), *(others - pick).items())
+                for pick in picks
+                if pick <= others
+            ][:MOST_SHARES]
+    return []
 
 
 def _absorptions(search: Search, goal: Dominated, chart: Chart) -> Iterator[Evidence]:

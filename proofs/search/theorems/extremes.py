@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from itertools import islice, product
 
 import numpy as np
@@ -188,6 +189,16 @@ def concrete(model: Model, expression: Expr) -> list[Expr]:
                 _with(variant, function, body) for variant in variants for body in envelopes(function)
             ]
     return [variant for variant in variants[:16] if not is_undefined(variant)]
+
+
+def steepest(model: Model) -> Model:
+    """The model with each abstract function at an envelope."""
+
+    def put(entry: Expr) -> Expr:
+        return (concrete(model, entry) or [entry])[-1]
+
+    rows = tuple(tuple(map(put, row)) for row in model.diffusion)
+    return replace(model, drift=tuple(map(put, model.drift)), diffusion=rows)
 
 
 def _with(expression: Expr, function: FunctionClass, body: Expr) -> Expr:

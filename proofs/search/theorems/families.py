@@ -16,7 +16,14 @@ from itocheck.proofs.goals import Setting
 from itocheck.proofs.search.theorems.extremes import concrete, interval, positive, sign, sign_of_term, size
 from itocheck.proofs.search.theorems.prover import Search
 from itocheck.proofs.search.theorems.rational import factored
-from itocheck.proofs.search.theorems.terms import centred, over_the_lag, simplified, terms_of, value_at
+from itocheck.proofs.search.theorems.terms import (
+    centred,
+    is_affine,
+    over_the_lag,
+    simplified,
+    terms_of,
+    value_at,
+)
 from itocheck.proofs.search.theorems.weights import (
     Program,
     by_monomial,
@@ -168,6 +175,8 @@ def _energies(search: Search, setting: Setting, centre: Mapping[Symbol, Expr]) -
             yield sp.Add(*(weight * part for weight, part in zip(weights, (*parts, *optional), strict=True)))
         if not optional:
             yield sp.Add(*parts)
+    if len(shapes) > 1 and all(is_affine(model, shape) for shape in shapes):
+        yield from islice(balanced(search, setting, shapes, 0), 3)
     if len(model.states) == 1 and None not in (ends := interval(search, setting, model.states[0])):
         shares = [
             (model.states[0] - end) / (centre[model.states[0]] - end)

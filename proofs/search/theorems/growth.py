@@ -16,10 +16,11 @@ from itocheck.proofs.goals import Setting
 from itocheck.proofs.search.theorems.decay import cut
 from itocheck.proofs.search.theorems.estimates import powers_to_try
 from itocheck.proofs.search.theorems.extremes import guesses, positive, sign, size, supremum
-from itocheck.proofs.search.theorems.families import fading_form
+from itocheck.proofs.search.theorems.families import fading_form, linear_matrices, rest_points
 from itocheck.proofs.search.theorems.margins import fresh
 from itocheck.proofs.search.theorems.potentials import Potential, dying_states, potentials, scalings
 from itocheck.proofs.search.theorems.prover import Search, step
+from itocheck.proofs.search.theorems.rational import factored
 from itocheck.proofs.search.theorems.regions import absorbing, relaxation
 from itocheck.proofs.search.theorems.terms import (
     chart_of,
@@ -88,6 +89,28 @@ def exponents(search: Search, goal: Eventually) -> Iterator[Evidence]:
                 )
     if bound.op == "<=" and sign(search, setting, bound.value) == 1:
         yield step("subexponential")
+        for function, power in dict.fromkeys(_gauges(search, setting, bound.subject)):
+            rate = bound.value / sp.Rational(power)
+            inflow = simplified(setting.model, generator(setting.model, function) - rate * function)
+            if rate != 0 and (top := supremum(search, setting, inflow)) is not None:
+                yield step("supermartingale_exponent", V=function + top / rate, power=power)
+    if bound.op == "<=":
+        yield from _weighted(search, goal)
+
+
+def _weighted(search: Search, goal: Eventually) -> Iterator[Evidence]:
+    """The sum of the states that can vanish together, weighted by the left Perron vector at the bound."""
+    setting, model, bound = goal.setting, goal.setting.model, goal.bound
+    for point in islice(rest_points(model), 1):
+        block = [x for x in reach(model, states_in(model, bound.subject)) if point[x] == 0]
+        block = [x for x in block if set(states_in(model, bound.subject)) & set(reach(model, [x]))]
+        signed = all(sign(search, setting, x) == 1 for x in block)
+        if len(block) > 1 and signed and (matrices := linear_matrices(model, block, point)):
+            shifted = bound.value * sp.eye(len(block)) - matrices[0]
+            weights = shifted.adjugate(method="berkowitz")[0, :].applyfunc(factored)
+            function = sp.Add(*(weight * x for weight, x in zip(weights, block, strict=True)))
+            for power in powers_to_try(model, sp.Add(*block), bound.subject)[:1]:
+                yield step("supermartingale_exponent", V=function, power=power)
 
 
 def averages(search: Search, goal: Eventually) -> Iterator[Evidence]:
@@ -149,6 +172,8 @@ def growth(search: Search, goal: Growth) -> Iterator[Evidence]:
             yield from _strong_law(search, goal, Potential(function, None, _excess(search, goal, function)))
     for found in potentials(search, goal.setting, goal.level, goal.rate, sourced=True):
         yield from _strong_law(search, goal, found)
+    if goal.rate == 0:
+        yield from _strong_law(search, goal, Potential(ZERO, ZERO, goal.level))
 
 
 def _excess(search: Search, goal: Growth, function: Expr) -> Expr:

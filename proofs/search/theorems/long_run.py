@@ -63,6 +63,18 @@ def _average(search: Search, goal: Eventually) -> Iterator[Evidence]:
     yield from restarts(search, goal) if op in ("<", "<=") and not search.centre else ()
 
 
+def _cases(search: Search, goal: Eventually) -> Iterator[Evidence]:
+    """Split where the best weights change with the parameters."""
+    bound = goal.bound
+    if bound.kind != "limit" and bound.op in ("<", "<=") and not bound.of_mean and search.may_labour():
+        for value in search.doubts.pop(goal.setting, [])[:1] if not search.splitting else ():
+            search.splitting = True
+            try:
+                yield step("parameter_cases", value=value)
+            finally:
+                search.splitting = False
+
+
 def eventually(search: Search, goal: Eventually) -> Iterator[Evidence]:
     if goal.bound.kind == "exponent":
         yield from _exponent(search, goal)
@@ -72,3 +84,4 @@ def eventually(search: Search, goal: Eventually) -> Iterator[Evidence]:
         yield step("long_run_sides")
     else:
         yield from _limit(search, goal) if goal.bound.kind == "limit" else _average(search, goal)
+    yield from _cases(search, goal)

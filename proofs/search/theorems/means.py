@@ -17,6 +17,7 @@ from itocheck.proofs.goals import Problem, Setting
 from itocheck.proofs.search.theorems.estimates import powers_to_try
 from itocheck.proofs.search.theorems.extremes import positive, sign, supremum
 from itocheck.proofs.search.theorems.families import fading_form
+from itocheck.proofs.search.theorems.forcing import timed_part
 from itocheck.proofs.search.theorems.potentials import potentials, scalings
 from itocheck.proofs.search.theorems.prover import Search, step
 from itocheck.proofs.search.theorems.rational import factored
@@ -190,6 +191,10 @@ def _natural_curves(search: Search, goal: Along, subject: Expr) -> Iterator[list
         function, start = side * subject, side * at_the_start(goal.problem, subject)
         for speed in (speed for speed in speeds if speed is not None):
             drift = simplified(setting.model, generator(setting.model, function) - speed * function)
+            fading = timed_part(setting.model, drift)
+            for inflow in () if fading == 0 or fading.has(sp.sin, sp.cos) else (fading,):
+                if (source := supremum(search, setting, drift - inflow)) is not None:
+                    yield [(op, side * _relaxing(start, speed, source + inflow))]
             if (source := supremum(search, setting, drift)) is not None:
                 yield [(op, side * _relaxing(start, speed, source))]
         if fit := relaxation(search, setting, function):

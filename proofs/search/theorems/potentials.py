@@ -13,6 +13,8 @@ from itocheck.proofs.checker.theorems.memory import window
 from itocheck.proofs.checker.theorems.settings import degree_of, states_in
 from itocheck.proofs.goals import Setting
 from itocheck.proofs.search.theorems.extremes import interval, positive, sign, sign_of_term, supremum
+from itocheck.proofs.search.theorems.forcing import primitive
+from itocheck.proofs.search.theorems.products import products
 from itocheck.proofs.search.theorems.prover import Search
 from itocheck.proofs.search.theorems.rational import factored
 from itocheck.proofs.search.theorems.terms import (
@@ -27,9 +29,11 @@ from itocheck.proofs.search.theorems.terms import (
 from itocheck.proofs.search.theorems.weights import Program, by_monomial, never_positive, solutions
 from itocheck.proofs.statements import Bound
 from itocheck.symbolic.generator import generator
+from itocheck.symbolic.model import Model
 from itocheck.symbolic.nodes import Expr, Past, Symbol, t
 
 ZERO, ONE = sp.S.Zero, sp.S.One
+MOST_CEILINGS = 3
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,20 @@ class Potential:
     excess: Expr = ZERO
     source: Expr = ZERO
     share: Expr = ZERO
+
+
+def _drift(model: Model, function: Expr) -> Expr:
+    """The generator, with the logarithm of a sum in lowest terms."""
+    drift = generator(model, function)
+    return factored(drift) if any(node.args[0].is_Add for node in function.atoms(sp.log)) else drift
+
+
+def _note_doubts(search: Search, setting: Setting, program: Program, weights: Sequence[Expr]) -> None:
+    """The weights suit a sample of the parameters, and other parameters may need others."""
+    for row in program.at_most if search.thorough else ():
+        excess = factored(sp.Add(*(w * entry for w, entry in zip([*weights, ONE], row, strict=True))))
+        if sign(search, setting, excess) is None:
+            search.doubts.setdefault(setting, []).append(excess)
 
 
 def _memories(setting: Setting, drifts: list[Expr]) -> list[Expr]:
@@ -72,10 +90,14 @@ def _mean_ceilings(search: Search, setting: Setting, states: Iterable[Symbol]) -
     """Quantities c - x whose time average is in the end not negative, by the logarithm of x."""
     found = []
     for state in states:
-        for potential in islice(
-            potentials(search, setting, ZERO, state, sp.log(state)), int(positive(search, setting, state))
-        ):
-            found += [potential.value - state] if sign(search, setting, potential.value) == 1 else []
+        count = MOST_CEILINGS if positive(search, setting, state) else 0
+        values = [p.value for p in islice(potentials(search, setting, ZERO, state, sp.log(state)), count)]
+        found += [
+            value - state
+            for value in dict.fromkeys(values)
+            if sign(search, setting, value) == 1
+            and search.settle(Eventually(setting, Bound("average", state, False, "<=", value)))
+        ]
     return found
 
 
@@ -101,13 +123,13 @@ def potentials(
     )
     ceilings = (
         _mean_ceilings(search, setting, [x for x in others if x not in dying])
-        if sourced and level != 0
+        if sourced and (level != 0 or logarithm != 0)
         else []
     )
     if sourced and not (dying or ceilings):
         return
     quadratic = any(term.degree > 1 for term in terms_of(model, rate)) and len(states) <= 4
-    products = [a * b for a, b in combinations_with_replacement(states, 2)] if quadratic else []
+    squares = [a * b for a, b in combinations_with_replacement(states, 2)] if quadratic else []
     logs = [-sp.log(x) for x in others if positive(search, setting, x)]
     logs = [
         log
@@ -115,8 +137,10 @@ def potentials(
         if all(x.monomial.is_polynomial(*states) for x in terms_of(model, generator(model, log)))
     ]
     own = [term.monomial for term in terms_of(model, rate) if isinstance(term.monomial, sp.log)]
+    waves = (term.monomial for term in terms_of(model, _drift(model, level + logarithm) + rate))
+    own += [part for wave in waves if (part := primitive(model, wave)) is not None]
     seen = set()
-    for more in dict.fromkeys([(), tuple(logs), tuple(products)]):
+    for more in dict.fromkeys([(), tuple(logs), tuple(squares)]):
         parts = [*([logarithm] if logarithm != 0 else []), *states, *more, *own]
         parts += _memories(setting, [*(generator(model, part) for part in (level, *parts)), rate])
         for found in _solved(search, setting, level, rate, parts, logarithm != 0, dying, ceilings):
@@ -156,9 +180,10 @@ def _solved(
 ) -> Iterator[Potential]:
     """If `shared`, the first part is the logarithm that joins the level."""
     model = setting.model
-    drifts, own = [generator(model, part) for part in parts], generator(model, level) + rate
+    drifts, own = [_drift(model, part) for part in parts], _drift(model, level) + rate
     facts = [
         *_facts(search, setting, [own, *drifts[: 2 if len(model.states) == 1 else int(shared)]]),
+        *products(search, setting, [own, *drifts]),
         *ceilings,
     ]
     rows = by_monomial(setting, [*drifts, *facts, own])
@@ -184,6 +209,7 @@ def _solved(
             extra = sp.Add(*(weight * part for weight, part in zip(weights, parts, strict=False)))
             value = factored(sp.Add(*(w * entry for w, entry in zip([*weights, ONE], constant, strict=True))))
             terms = terms_of(model, generator(model, extra) + own)
+            _note_doubts(search, setting, trial, weights)
             source = total(term for term in terms if states_in(model, term.monomial) & set(dying))
             source -= sp.Add(
                 *(weight * fact for weight, fact in zip(weights[::-1], ceilings[::-1], strict=False))

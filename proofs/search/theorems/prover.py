@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -14,12 +14,13 @@ from itocheck.proofs.checker.core import premises_of
 from itocheck.proofs.checker.pointwise.context import context_of
 from itocheck.proofs.checker.theorems.goals import Dominated
 from itocheck.proofs.checker.theorems.settings import is_constant, must
+from itocheck.proofs.checker.witness import holds_at
 from itocheck.proofs.evidence import Evidence, Goal, Premise, Rejected
 from itocheck.proofs.goals import Hints, Obligation, Setting
 from itocheck.proofs.search import pointwise
 from itocheck.proofs.search.witness import violates
 from itocheck.symbolic.errors import Unsupported
-from itocheck.symbolic.nodes import Call, Expr, Symbol
+from itocheck.symbolic.nodes import Call, Expr, Int, Symbol
 from itocheck.symbolic.relations import Condition, Relation
 from itocheck.symbolic.signs import truth
 
@@ -71,7 +72,8 @@ class Search:
     """One search, with all that it has learnt.
 
     `centre` is the point around which expressions are expanded. `lenient` accepts a threshold without
-    proof; the outcome is then no evidence, and only tells which thresholds a proof would need.
+    proof; the outcome is then no evidence, and only tells which thresholds a proof would need. `doubts`
+    are constants of unknown sign on which an argument foundered.
     """
 
     strategies: Mapping[type, Strategy]
@@ -82,9 +84,11 @@ class Search:
     known: dict[Hashable, Any] = field(default_factory=dict)
     outcomes: dict[Hashable, Evidence | None] = field(default_factory=dict)
     attempts: dict[Hashable, Attempt] = field(default_factory=dict)
+    doubts: dict[Setting, list[Expr]] = field(default_factory=dict)
     latest: Attempt | None = None
     thorough: bool = False
     postponed: bool = False
+    splitting: bool = False
     depth: int = 0
 
     @contextmanager
@@ -115,7 +119,7 @@ class Search:
     def violated(self, goal: Obligation) -> bool:
         if not goal.guards and (plain := truth(goal.relation)) is not None:
             return not plain
-        return self.remember(("violated", goal), lambda: violates(goal, self.budget) is not None)
+        return self.remember(("violated", goal), lambda: _is_broken(goal, self.budget))
 
     def discharge(self, goal: Obligation, patience: float) -> Evidence | None:
         """`patience` is in seconds of the default limit, and grows with a longer one."""
@@ -236,6 +240,15 @@ class Search:
         outline = self.settle(goal)
         nodes = outline.walk() if outline else ()
         return list(dict.fromkeys(node.data["relation"] for node in nodes if node.rule == ASSUMED))
+
+
+def _is_broken(goal: Obligation, budget: Budget) -> bool:
+    point = violates(goal, budget)
+    if point is not None and goal.relation.sense == "==" and goal.relation.has(Int):
+        # Quadrature can make an identity look false.
+        with suppress(*REFUSALS):
+            return holds_at(goal.relation.negated(), point, goal.setting.model)
+    return point is not None
 
 
 def _zeros(goal: Obligation) -> list[Condition]:

@@ -25,8 +25,9 @@ from itocheck.proofs.search.theorems.extremes import bounds_on, positive, sign, 
 from itocheck.proofs.search.theorems.families import growth_functions, heights, lyapunov_form
 from itocheck.proofs.search.theorems.prover import Search, step
 from itocheck.proofs.search.theorems.rational import factored
-from itocheck.proofs.search.theorems.terms import chart_of, in_order, reach, simplified, terms_of
+from itocheck.proofs.search.theorems.terms import chart_of, in_order, reach, simplified, terms_of, value_at
 from itocheck.proofs.search.theorems.weights import Program, by_monomial, cancelling, never_positive
+from itocheck.symbolic.expansion import slope
 from itocheck.symbolic.generator import generator
 from itocheck.symbolic.nodes import Expr, Past, Symbol, t
 from itocheck.symbolic.relations import Condition, Relation
@@ -149,6 +150,9 @@ def lasting(search: Search, goal: Lasting) -> Iterator[Evidence]:
                 yield step("khasminskii", V=function, states=block, **variant)
                 if search.only_the_rest_failed(goal):
                     return
+    if model.noises and (linear := heights(search, setting, free)):
+        # Itô's term for a concave V lets strong noise hold the states back.
+        yield step("khasminskii", V=sp.Add(*map(sp.sqrt, linear)), states=tuple(free), power=2)
 
 
 def moderate(search: Search, goal: Moderate) -> Iterator[Evidence]:
@@ -243,11 +247,22 @@ def natural_rates(search: Search, setting: Setting, function: Expr) -> list[Expr
     )
 
 
+def _driven_rate(search: Search, setting: Setting, state: Expr) -> list[Expr]:
+    """The rate of one state while the bounded states that drive it are at their ceilings."""
+    model = setting.model
+    if state not in model.states:
+        return []
+    drift = generator(model, state)
+    tops = {x: high for x, _, high in bounds_on(search, setting, states_in(model, drift) - {state})}
+    along = slope(value_at(model, drift, tops) or sp.S.Zero, state) if tops else None
+    return [factored(-along)] if along and is_constant(model, along) else []
+
+
 def relaxation(search: Search, setting: Setting, function: Expr) -> tuple[Expr, Expr] | None:
     """A rate k > 0 and a level c with L[V] <= k (c - V)."""
     model = setting.model
     drift = generator(model, function)
-    for rate in natural_rates(search, setting, function):
+    for rate in (*natural_rates(search, setting, function), *_driven_rate(search, setting, function)):
         # Where V grows when it is small, the tangent at its rest level has the opposite slope.
         rate = rate if positive(search, setting, rate) else -rate
         if positive(search, setting, rate):
