@@ -85,7 +85,10 @@ class _Block:
         """`own` is the coordinate whose drift this is, and None for a noise."""
         setting, model, part = self.goal.setting, self.goal.setting.model, Part()
         groups: dict[tuple[Expr, tuple[int, ...]], list[Term]] = {}
-        for term in terms_of(model, expression, self.chart):
+        # A bounded share such as S/N would be torn apart by centring S.
+        shares = (term for term in terms_of(model, expression) if sp.denom(term.monomial).has(*self.states))
+        part.inputs += [term.value for term in shares if self.is_input(term)]
+        for term in terms_of(model, expression - sp.Add(*part.inputs), self.chart):
             delayed = sp.Mul(*(atom**power for atom, power in term.atoms if atom.has(Past)))
             read = [states_in(model, part) for part in (delayed, term.monomial)]
             carriers = tuple(

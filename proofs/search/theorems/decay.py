@@ -29,7 +29,15 @@ from itocheck.proofs.search.theorems.prover import Search, step
 from itocheck.proofs.search.theorems.rational import lowest_terms
 from itocheck.proofs.search.theorems.regions import absorbing
 from itocheck.proofs.search.theorems.semidefinite import semidefinite_form
-from itocheck.proofs.search.theorems.terms import centred, in_order, present_part, reach, simplified, terms_of
+from itocheck.proofs.search.theorems.terms import (
+    centred,
+    in_order,
+    present_part,
+    reach,
+    simplified,
+    terms_of,
+    value_at,
+)
 from itocheck.symbolic.model import Model
 from itocheck.symbolic.nodes import Expr, Past, Symbol, symbol
 from itocheck.symbolic.relations import Condition, Relation
@@ -140,6 +148,15 @@ def _is_linear(search: Search, model: Model, state: Symbol, block: Sequence[Symb
     )
 
 
+def _may_rest(search: Search, setting: Setting, block: Sequence[Symbol]) -> bool:
+    """States cannot settle where their noise is plainly not zero."""
+    model = setting.model
+    entries = (entry for state in block for entry in model.diffusion[model.states.index(state)])
+    values = (value_at(model, entry, search.centre) for entry in entries)
+    fixed = [value for value in values if value is not None and is_constant(model, value)]
+    return not any(search.violated(Obligation(setting, Relation(value, "=="))) for value in fixed)
+
+
 def _stages(search: Search, goal: Decay, block: Sequence[Symbol]) -> Iterator[Evidence]:
     setting, model = goal.setting, goal.setting.model
     deviations = [state - search.centre[state] for state in block]
@@ -205,7 +222,7 @@ def decay(search: Search, goal: Decay) -> Iterator[Evidence]:
         x for x in reach(model, states_in(model, goal.subject)) if x not in covered and x in search.centre
     ]
     for block in _blocks(search, goal, left) if left and len(goal.known) <= len(model.states) else ():
-        for proposal in _stages(search, goal, block):
+        for proposal in _stages(search, goal, block) if _may_rest(search, goal.setting, block) else ():
             yield proposal
             if search.only_the_rest_failed(goal):
                 return

@@ -35,13 +35,13 @@ from itocheck.proofs.search.theorems.extremes import (
 from itocheck.proofs.search.theorems.margins import charts, margins
 from itocheck.proofs.search.theorems.powers import dominant_powers
 from itocheck.proofs.search.theorems.prover import Search, step
-from itocheck.proofs.search.theorems.terms import Chart, Term, is_affine, terms_of, total
+from itocheck.proofs.search.theorems.terms import Chart, Term, is_affine, simplified, terms_of, total
 from itocheck.symbolic.errors import Unsupported
 from itocheck.symbolic.model import Model
 from itocheck.symbolic.nodes import Call, Expr, Int, Past, t
 
 ONE = sp.S.One
-MOST_SHARES = 6
+MOST_SHARES, HIGHEST_DEGREE = 6, 16
 # A factor of a term in Young's inequality: what it is, what bounds it, and to which power.
 Factor = tuple[Expr, str, Fraction]
 
@@ -64,6 +64,7 @@ def dominated(search: Search, goal: Dominated) -> Iterator[Evidence]:
         yield from _by_division(goal)
     yield from _without_logarithms(search, goal)
     yield from _without_mixed_times(search, goal)
+    yield from _without_past(search, goal) if goal.large == 1 and goal.small.has(Past) else ()
     fractional = any(not power.exp.is_Integer for power in goal.small.atoms(sp.Pow))
     yield from dominant_powers(search, goal) if fractional else ()
     for chart in charts(search, goal):
@@ -105,6 +106,10 @@ def _scaled(search: Search, goal: Dominated) -> Iterator[Evidence]:
         gauge = ONE if is_constant(model, goal.large) else state - search.centre.get(state, 0)
         if (bound := largest_size(search, goal.setting, base, gauge)) is not None:
             yield step("direct_bound", scale=bound**power)
+    elif isinstance(base, Call) and is_pointwise(base) and power.is_Integer:
+        for like in (like for like in terms_of(model, goal.large) if like.degree == power):
+            if (bound := largest_size(search, goal.setting, base, like.atoms[0][0])) is not None:
+                yield step("direct_bound", scale=bound**power / like.coefficient)
     for chart in charts(search, goal):
         terms = terms_of(model, goal.small, chart)
         for like in terms_of(model, goal.large, chart) if len(terms) == 1 else ():
@@ -153,6 +158,21 @@ def _without_mixed_times(search: Search, goal: Dominated) -> Iterator[Evidence]:
         yield step("larger_bound", larger=sp.Add(*larger))
 
 
+def _without_past(search: Search, goal: Dominated) -> Iterator[Evidence]:
+    """The bound that is left if Krasovskii's terms pay for their half of each delayed product."""
+    setting, model, kept = goal.setting, goal.setting.model, []
+    for term in terms_of(model, goal.small):
+        delayed = [atom for atom, _ in term.atoms if atom.has(Past)]
+        if not delayed:
+            kept.append(term.value)
+        elif len(delayed) == 1 and len(term.atoms) == term.degree == 2:
+            share = size(search, setting, term.coefficient) * simplified(
+                model, window(model, delayed[0]).mass
+            )
+            kept.append(share * (term.monomial / delayed[0]) ** 2 / 2)
+    yield step("larger_bound", larger=sp.Add(*kept))
+
+
 def degrees(model: Model, gauge: Expr, subject: Expr, chart: Chart = ()) -> list[Fraction]:
     """The powers of the gauge that may bound the subject, were it linear."""
     states = states_in(model, subject)
@@ -170,6 +190,8 @@ def powers_to_try(model: Model, gauge: Expr, subject: Expr, chart: Chart = ()) -
             return powers_to_try(model, gauge, present, chart) if isinstance(subject, Call) else []
         options = [[Fraction(0), *powers_to_try(model, gauge, reading, chart)] for reading in readings]
         return sorted({total for shares in product(*options) if 0 < (total := sum(shares, Fraction(0))) <= 1})
+    if sp.denom(subject).is_Add and not gauge.has(sp.denom(subject)):
+        return [] if subject.is_Pow else degrees(model, gauge, sp.numer(subject), chart)
     own = {Fraction(1)}
     if subject.is_Pow and subject.exp.is_Rational and subject.exp > 0:
         own = {Fraction(subject.exp.p, subject.exp.q)}
@@ -212,6 +234,8 @@ class _Absorber:
 
     def options(self, atom: Expr) -> list[tuple[str, Fraction]]:
         model = self.setting.model
+        if atom.is_Mul and sp.denom(atom).is_Add and self.bounds(atom, "bounded", Fraction(1)):
+            return [("bounded", Fraction(1))]
         found = [("large", p) for p in powers_to_try(model, self.large, atom, self.chart)]
         found += (
             []
@@ -225,13 +249,15 @@ class _Absorber:
 
     def absorb(self, term: Term, spare: bool) -> tuple[Expr, tuple[Factor, ...]] | None:
         """Without `spare`, the term must not draw on the reserve."""
+        if term.degree > HIGHEST_DEGREE:
+            return None
         whole_term = ((term.monomial, 1),)
         nonlinear = len(term.atoms) > 1 or term.degree > 1
         smooth = all(is_affine(self.setting.model, atom) for atom, _ in term.atoms)
         for atoms in (
+            *_with_shares(self.setting.model, term),
             term.atoms,
             *((whole_term,) if nonlinear and not smooth and is_pointwise(term.monomial) else ()),
-            *_with_shares(self.setting.model, term),
         ):
             slots = [atom for atom, power in atoms for _ in range(power)]
             if (chosen := self._fill(slots, Fraction(0), Fraction(0), spare, set())) is not None:

@@ -17,8 +17,9 @@ from itocheck.proofs.search.theorems.decay import cut
 from itocheck.proofs.search.theorems.estimates import powers_to_try
 from itocheck.proofs.search.theorems.extremes import guesses, positive, sign, size, supremum
 from itocheck.proofs.search.theorems.families import fading_form, linear_matrices, rest_points
+from itocheck.proofs.search.theorems.forcing import timed_part
 from itocheck.proofs.search.theorems.margins import fresh
-from itocheck.proofs.search.theorems.potentials import Potential, dying_states, potentials, scalings
+from itocheck.proofs.search.theorems.potentials import Potential, driven, dying_states, potentials, scalings
 from itocheck.proofs.search.theorems.prover import Search, step
 from itocheck.proofs.search.theorems.rational import factored
 from itocheck.proofs.search.theorems.regions import absorbing, relaxation
@@ -35,10 +36,15 @@ from itocheck.proofs.statements import Bound
 from itocheck.symbolic.derivative import derivative
 from itocheck.symbolic.expansion import multiply_out
 from itocheck.symbolic.generator import generator
+from itocheck.symbolic.model import Model
 from itocheck.symbolic.nodes import Expr, Past
 from itocheck.symbolic.relations import Relation
 
 ZERO, ONE = sp.S.Zero, sp.S.One
+
+
+def _calm(model: Model) -> Model:
+    return replace(model, noises=(), diffusion=((),) * len(model.states))
 
 
 def _gauges(search: Search, setting: Setting, subject: Expr) -> Iterator[tuple[Expr, Fraction]]:
@@ -142,8 +148,8 @@ def _logarithmic(search: Search, goal: Eventually, sourced: bool) -> Iterator[Ev
                 yield step("time_average", log=potential.share, lower=side == -1, may_vanish=not strict)
         if side == 1 and not sourced:
             # Itô's term in L[log f] is never positive, so the drift alone may fix the weight.
-            calm = replace(setting.model, noises=(), diffusion=((),) * len(setting.model.states))
-            for potential in islice(potentials(search, replace(alive, model=calm), ZERO, subject, level), 1):
+            calm = replace(alive, model=_calm(setting.model))
+            for potential in islice(potentials(search, calm, ZERO, subject, level), 1):
                 yield step("time_average", log=potential.share, may_vanish=not strict)
 
 
@@ -165,6 +171,8 @@ def growth(search: Search, goal: Growth) -> Iterator[Evidence]:
     hint = search.hints.lyapunov
     yield from _strong_law(search, goal, Potential(goal.level))
     for found in potentials(search, goal.setting, goal.level, goal.rate):
+        yield from _strong_law(search, goal, found)
+    for found in driven(search, goal.setting, goal.level) if goal.rate == 0 else ():
         yield from _strong_law(search, goal, found)
     if hint is not None and not is_constant(goal.setting.model, hint):
         for scale in scalings(search, goal.setting, hint, goal.rate, goal.value):
@@ -189,6 +197,11 @@ def estimates(search: Search, setting: Setting, bound: Bound) -> Iterator[Expr]:
         yield from fit[1:] if fit else ()
         yield from [best] if (best := supremum(search, setting, subject)) is not None else ()
         return
+    if bound.kind == "average" and (signed := sign(search, setting, subject)) and is_pointwise(subject):
+        yield from (
+            found.value
+            for found in potentials(search, setting, ZERO, subject, signed * sp.log(signed * subject))
+        )
     levels = [(ZERO, subject, ONE)]
     if bound.kind == "exponent":
         gauges = [(V, p) for V, p in _gauges(search, setting, subject) if not V.has(Past)]
@@ -204,15 +217,14 @@ def estimates(search: Search, setting: Setting, bound: Bound) -> Iterator[Expr]:
         drift = generator(model, level) + rate
         if (best := supremum(search, alive, sp.factor_terms(simplified(model, drift)))) is not None:
             yield scale * best
+        if side == 1 and (waves := timed_part(model, drift)) != 0:
+            # Waves average out, and Itô's term in L[log V] is never positive.
+            steady = simplified(model, generator(_calm(model), level) + rate - waves)
+            yield from () if (best := supremum(search, alive, steady)) is None else [scale * best]
         for sourced in (False, True):
             yield from (
                 scale * found.value for found in potentials(search, alive, level, rate, sourced=sourced)
             )
-    if bound.kind == "average" and (signed := sign(search, setting, subject)) and is_pointwise(subject):
-        yield from (
-            found.value
-            for found in potentials(search, setting, ZERO, subject, signed * sp.log(signed * subject))
-        )
 
 
 def in_the_limit(search: Search, goal: Eventually) -> Iterator[Evidence]:

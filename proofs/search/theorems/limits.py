@@ -15,7 +15,7 @@ from itocheck.proofs.goals import Obligation, Setting
 from itocheck.proofs.search.theorems.extremes import bounds_on, positive, sign
 from itocheck.proofs.search.theorems.families import energies, poles_of, rest_points, wells_of
 from itocheck.proofs.search.theorems.prover import Search, step
-from itocheck.proofs.search.theorems.regions import natural_rates, relaxation
+from itocheck.proofs.search.theorems.regions import driven_rate, natural_rates, relaxation
 from itocheck.proofs.search.theorems.terms import (
     centred,
     in_order,
@@ -96,7 +96,7 @@ def pathwise_limits(search: Search, goal: Eventually) -> Iterator[Evidence]:
         return
     fit = relaxation(search, setting, subject)
     rates = [rate for rate in natural_rates(search, setting, subject) if positive(search, setting, rate)]
-    for rate in dict.fromkeys([*(fit[:1] if fit else ()), *rates]):
+    for rate in dict.fromkeys([*(fit[:1] if fit else ()), *rates, *driven_rate(search, setting, subject)]):
         yield step("differential_inequality", rate=rate)
     for rate in rates[:1]:
         source = simplified(model, generator(model, subject) + rate * (subject - value))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations_with_replacement, islice
 
@@ -10,7 +10,7 @@ import sympy as sp
 
 from itocheck.proofs.checker.theorems.goals import Eventually
 from itocheck.proofs.checker.theorems.memory import window
-from itocheck.proofs.checker.theorems.settings import degree_of, states_in
+from itocheck.proofs.checker.theorems.settings import degree_of, is_pointwise, states_in
 from itocheck.proofs.goals import Setting
 from itocheck.proofs.search.theorems.extremes import interval, positive, sign, sign_of_term, supremum
 from itocheck.proofs.search.theorems.forcing import primitive
@@ -28,6 +28,7 @@ from itocheck.proofs.search.theorems.terms import (
 )
 from itocheck.proofs.search.theorems.weights import Program, by_monomial, never_positive, solutions
 from itocheck.proofs.statements import Bound
+from itocheck.symbolic.derivative import derivative
 from itocheck.symbolic.generator import generator
 from itocheck.symbolic.model import Model
 from itocheck.symbolic.nodes import Expr, Past, Symbol, t
@@ -143,10 +144,33 @@ def potentials(
     for more in dict.fromkeys([(), tuple(logs), tuple(squares)]):
         parts = [*([logarithm] if logarithm != 0 else []), *states, *more, *own]
         parts += _memories(setting, [*(generator(model, part) for part in (level, *parts)), rate])
-        for found in _solved(search, setting, level, rate, parts, logarithm != 0, dying, ceilings):
-            if found not in seen:
-                seen.add(found)
-                yield found
+        for vanishes in _vanishing(model, dying):
+            for found in _solved(search, setting, level, rate, parts, logarithm != 0, vanishes, ceilings):
+                if found not in seen:
+                    seen.add(found)
+                    yield found
+
+
+def _vanishing(model: Model, dying: Sequence[Symbol]) -> Iterator[Callable[[Expr], bool]]:
+    """Tests for a monomial that tends to zero: first by having only dying states, then by having any."""
+    yield lambda monomial: bool(read := states_in(model, monomial)) and read <= set(dying)
+    if dying:
+        yield lambda monomial: bool(states_in(model, monomial) & set(dying))
+
+
+def driven(search: Search, setting: Setting, level: Expr) -> Iterator[Potential]:
+    """For the logarithm of a sum whose drift is affine in one other state: that state at its average."""
+    model = setting.model
+    drift = generator(model, level)
+    others = states_in(model, drift) - states_in(model, level)
+    if not (isinstance(level, sp.log) and level.args[0].is_Add and len(others) == 1 and is_pointwise(drift)):
+        return
+    (state,) = others
+    along = derivative(drift, state)
+    if not along.has(state) and (gain := supremum(search, setting, along)) is not None:
+        averages = [found.value - state for found in islice(potentials(search, setting, ZERO, state), 1)]
+        for room in averages or _mean_ceilings(search, setting, [state]):
+            yield Potential(level, source=-gain * room)
 
 
 def _facts(search: Search, setting: Setting, fixed: Sequence[Expr]) -> list[Expr]:
@@ -175,7 +199,7 @@ def _solved(
     rate: Expr,
     parts: Sequence[Expr],
     shared: bool,
-    dying: Sequence[Symbol],
+    vanishes: Callable[[Expr], bool],
     ceilings: Sequence[Expr],
 ) -> Iterator[Potential]:
     """If `shared`, the first part is the logarithm that joins the level."""
@@ -192,7 +216,7 @@ def _solved(
     )
     program = Program(constant)
     for monomial, row in rows.items():
-        if monomial.atoms and not states_in(model, monomial.monomial) & set(dying):
+        if monomial.atoms and not vanishes(monomial.monomial):
             never_positive(search, setting, program, monomial, row)
     for index, part in enumerate([*parts, *facts]):
         if index >= len(parts) or (part.has(sp.log) and not rate.has(part)):
@@ -210,7 +234,7 @@ def _solved(
             value = factored(sp.Add(*(w * entry for w, entry in zip([*weights, ONE], constant, strict=True))))
             terms = terms_of(model, generator(model, extra) + own)
             _note_doubts(search, setting, trial, weights)
-            source = total(term for term in terms if states_in(model, term.monomial) & set(dying))
+            source = total(term for term in terms if vanishes(term.monomial))
             source -= sp.Add(
                 *(weight * fact for weight, fact in zip(weights[::-1], ceilings[::-1], strict=False))
             )

@@ -36,6 +36,12 @@ def _ranges(search: Search, setting: Setting, monomial: Expr, atom: Expr) -> Ite
             yield from () if top is None else [side * (top * rest - way * monomial)]
 
 
+def _may_be_bounded(search: Search, setting: Setting, atom: Expr) -> bool:
+    if atom in setting.model.states:
+        return interval(search, setting, atom)[1] is not None
+    return not (atom.is_Pow or atom.has(Past, sp.log))
+
+
 def _of_monomial(search: Search, setting: Setting, monomial: Expr) -> Iterator[Expr]:
     model = setting.model
     for variant in concrete(model, monomial) if monomial.has(Call) else ():
@@ -45,12 +51,7 @@ def _of_monomial(search: Search, setting: Setting, monomial: Expr) -> Iterator[E
     for atom, _ in terms_of(model, monomial)[0].atoms:
         if atom.is_Pow and atom.exp == -1 and atom.base.is_Add and is_pointwise(atom):
             yield from _cancellations(setting, monomial, atom)
-        elif (
-            atom in model.states
-            and atom != monomial
-            and interval(search, setting, atom)[1] is not None
-            or not (is_affine(model, atom) or atom.is_Pow or atom.has(Past, sp.log))
-        ):
+        elif _may_be_bounded(search, setting, atom) and (atom != monomial or not is_affine(model, atom)):
             yield from _ranges(search, setting, monomial, atom)
         if isinstance(atom, sp.sin | sp.cos) and is_timed(model, atom):
             faces = (face.relation for face in model.domain if degree_of(model, face) == 1)
@@ -59,10 +60,12 @@ def _of_monomial(search: Search, setting: Setting, monomial: Expr) -> Iterator[E
 
 
 def products(search: Search, setting: Setting, columns: Sequence[Expr]) -> list[Expr]:
-    """For the monomials of these columns that are more than products of states."""
+    """For the monomials of these columns. With several states, their plain products are left out."""
     model, found = setting.model, []
     for monomial in dict.fromkeys(term.monomial for column in columns for term in terms_of(model, column)):
-        if not (monomial.is_polynomial(*model.states) and is_pointwise(monomial)):
+        if monomial != 1 and (
+            len(model.states) == 1 or not (monomial.is_polynomial() and is_pointwise(monomial))
+        ):
             found += search.remember(
                 ("products", setting, monomial),
                 lambda m=monomial: list(_of_monomial(search, setting, m)),  # type: ignore[misc]

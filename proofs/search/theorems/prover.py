@@ -12,6 +12,7 @@ from sympy.polys.polyerrors import BasePolynomialError
 from itocheck.proofs.budget import Budget
 from itocheck.proofs.checker.core import premises_of
 from itocheck.proofs.checker.pointwise.context import context_of
+from itocheck.proofs.checker.pointwise.laws import implications
 from itocheck.proofs.checker.theorems.goals import Dominated
 from itocheck.proofs.checker.theorems.settings import is_constant, must
 from itocheck.proofs.checker.witness import holds_at
@@ -20,7 +21,7 @@ from itocheck.proofs.goals import Hints, Obligation, Setting
 from itocheck.proofs.search import pointwise
 from itocheck.proofs.search.witness import violates
 from itocheck.symbolic.errors import Unsupported
-from itocheck.symbolic.nodes import Call, Expr, Int, Symbol
+from itocheck.symbolic.nodes import Call, Expr, Int, Symbol, outermost
 from itocheck.symbolic.relations import Condition, Relation
 from itocheck.symbolic.signs import truth
 
@@ -243,12 +244,20 @@ class Search:
 
 
 def _is_broken(goal: Obligation, budget: Budget) -> bool:
+    """A sampled function may break its class's assumptions far from where they were probed."""
     point = violates(goal, budget)
-    if point is not None and goal.relation.sense == "==" and goal.relation.has(Int):
-        # Quadrature can make an identity look false.
-        with suppress(*REFUSALS):
-            return holds_at(goal.relation.negated(), point, goal.setting.model)
-    return point is not None
+    if point is None or not goal.relation.has(Call):
+        return point is not None
+    with suppress(*REFUSALS):
+        for node in outermost(goal.relation.gap, Call, Int):
+            facts = (
+                implications(context_of(goal.setting), "assumption", (node,))
+                if isinstance(node, Call)
+                else ()
+            )
+            if not all(holds_at(fact.conclusion, point, goal.setting.model) for fact in facts):
+                return False
+    return True
 
 
 def _zeros(goal: Obligation) -> list[Condition]:

@@ -247,7 +247,7 @@ def natural_rates(search: Search, setting: Setting, function: Expr) -> list[Expr
     )
 
 
-def _driven_rate(search: Search, setting: Setting, state: Expr) -> list[Expr]:
+def driven_rate(search: Search, setting: Setting, state: Expr) -> list[Expr]:
     """The rate of one state while the bounded states that drive it are at their ceilings."""
     model = setting.model
     if state not in model.states:
@@ -262,7 +262,7 @@ def relaxation(search: Search, setting: Setting, function: Expr) -> tuple[Expr, 
     """A rate k > 0 and a level c with L[V] <= k (c - V)."""
     model = setting.model
     drift = generator(model, function)
-    for rate in (*natural_rates(search, setting, function), *_driven_rate(search, setting, function)):
+    for rate in (*natural_rates(search, setting, function), *driven_rate(search, setting, function)):
         # Where V grows when it is small, the tangent at its rest level has the opposite slope.
         rate = rate if positive(search, setting, rate) else -rate
         if positive(search, setting, rate):

@@ -140,7 +140,9 @@ class Floats:
         for weight, lag in distribution.masses:
             place = direction * (self.root.of(lag)[0] - offset)
             body = self.within({node.variable: exact(place), kernel: self.root.of(weight)}).of(node.body)
-            inside = (lower <= place) & (place <= upper)
+            # A mass at an end of the range must not be lost to rounding.
+            blur = 4 * ROUNDING * np.abs(place)
+            inside = (lower <= place + blur) & (place - blur <= upper)
             parts.append((np.where(inside, body[0], 0.0), np.where(inside, body[1], 0.0)))
         for density, *ends in distribution.pieces:
             first, last = [direction * (self.root.of(end)[0] - offset) for end in ends][::direction]

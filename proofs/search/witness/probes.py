@@ -71,4 +71,5 @@ def _grid(count: int) -> tuple[Array, Array]:
     scattered[:, ::2] = np.abs(scattered[:, ::2])
     axes = np.where(np.eye(count), 1.0, 1e-9)
     rays = np.hstack([axes, random.choice([1e-9, 0.5, 1.0], (count, CORNERS - count))])
-    return np.hstack([scattered, rays[:, : CORNERS // 2]])[:, :, None], rays[:, :, None]
+    diagonal = np.tile(GRID[::2], (count, 1))
+    return np.hstack([scattered, diagonal, rays[:, : CORNERS // 2]])[:, :, None], rays[:, :, None]
