@@ -251,6 +251,12 @@ def additivity(_: Context, integral: Int, cut: Expr) -> Implications:
     return _always(R(integral, "==", Int(body, variable, lower, cut) + Int(body, variable, cut, upper)))
 
 
+def reversal(_: Context, integral: Int) -> Implications:
+    require(integral.kernel is None, "the integral is taken against a kernel")
+    body, variable, lower, upper = integral.args
+    return _always(R(integral, "==", -Int(body, variable, upper, lower)))
+
+
 def partial_mass(_: Context, integral: Int) -> Implications:
     require(isinstance(integral.body, Density) and integral.body.args == (integral.variable,), "not a mass")
     yield _if(
@@ -274,7 +280,8 @@ LAWS: dict[str, Callable[..., Implications]] = {
         exp_tangent, log_tangent, log_strictly_below, log_gap, exp_order, log_order,
         power_order, exponent_order, power_step, bernoulli, magnitude, sign, extreme,
         circle, sine, cosine, hyperbolic_tangent, tanh_as_exp, slope,
-        past_domain, assumption, congruence, monotone, chord, jensen, additivity, partial_mass, laplace,
+        past_domain, assumption, congruence, monotone, chord, jensen, additivity, reversal,
+        partial_mass, laplace,
     )
 }  # fmt: skip
 

@@ -96,20 +96,22 @@ def krasovskii(goal: Decay, data: Data) -> list[Premise]:
 
     With `neutral`, w >= 0 is smooth and L[w] <= C <w + u>, in place of |w| <= C V. The integral of
     exp(c t) w converges as before, and the same argument then applies to w itself.
+    With a `floor`, that takes the place of w in |w| <= C V and in the conclusion.
     """
     setting, model = goal.setting, goal.setting.model
     function, gauge = expression_from(data["V"]), expression_from(data["gauge"])
     total, slack, premises = _inputs(goal, data)
+    floor = gauge if data.get("neutral") else expression_from(data.get("floor", gauge))
     premises += smooth(setting, function)
-    if data.get("neutral") or function == gauge:
+    if data.get("neutral") or function == floor:
         premises += must("V >= 0", setting, function, ">=")
     if data.get("neutral"):
         premises += smooth(setting, gauge) + must("w >= 0", setting, gauge, ">=")
         premises.append(
             Premise("L[w] <= C w", Dominated(setting, generator(model, gauge), gauge + total, slack=slack))
         )
-    elif function != gauge:
-        premises.append(Premise("V >= k w", Dominated(setting, -function, sp.S.Zero, gauge)))
+    elif function != floor:
+        premises.append(Premise("V >= k w", Dominated(setting, -function, sp.S.Zero, floor)))
     premises.append(
         Premise("L[V] <= -k w", Dominated(setting, generator(model, function), total, gauge, slack))
     )
@@ -117,7 +119,7 @@ def krasovskii(goal: Decay, data: Data) -> list[Premise]:
         premises.append(
             Premise("V <= C w, averaged over the delay", Dominated(setting, function, gauge, slack=slack))
         )
-    return [*premises, *_small_near_point(goal, function, gauge), _then(goal, gauge)]
+    return [*premises, *_small_near_point(goal, function, gauge), _then(goal, floor)]
 
 
 def small_power(goal: Decay, data: Data) -> list[Premise]:

@@ -45,6 +45,7 @@ from itocheck.proofs.search.pointwise.tactics import (
     by_each_branch,
     by_equalities,
     by_order,
+    by_orientation,
     by_refinement,
     by_sides,
     looks_false,
@@ -57,7 +58,14 @@ from itocheck.symbolic.relations import Condition
 SMALL = 12  # terms of a goal for which a first try is cheaper than sampling
 
 Tactic = Callable[[WhereDefined, Search], Evidence | None]
-BY_FORM: tuple[Tactic, ...] = (by_each_branch, by_signed_integrals, by_abbreviation, by_volterra, by_tangent)
+BY_FORM: tuple[Tactic, ...] = (
+    by_each_branch,
+    by_orientation,
+    by_signed_integrals,
+    by_abbreviation,
+    by_volterra,
+    by_tangent,
+)
 BY_CHANGE: tuple[Tactic, ...] = (
     by_lifting,
     by_projection,

@@ -18,10 +18,10 @@ from itocheck.proofs.search import algebra, witness
 from itocheck.proofs.search.pointwise.equalities import solved
 from itocheck.proofs.search.pointwise.facts import BASIC, RICH, hypotheses_for, nodes_in, side_facts
 from itocheck.proofs.search.pointwise.search import DEAD_ENDS, Search
-from itocheck.proofs.search.pointwise.steps import from_facts, reduced, usable
+from itocheck.proofs.search.pointwise.steps import cite, from_facts, reduced, usable
 from itocheck.proofs.search.pointwise.tangents import cuts
 from itocheck.symbolic.derivative import derivative
-from itocheck.symbolic.nodes import Call, Expr, Int, symbol
+from itocheck.symbolic.nodes import Call, Expr, Int, outermost, symbol
 from itocheck.symbolic.relations import Relation
 
 MOST_BRANCHES = 8
@@ -124,6 +124,20 @@ def by_order(goal: WhereDefined, search: Search) -> Evidence | None:
     for split in _open(context, (Relation(x, op, y) for x, y in pairs[:MOST_ORDERS] for op in ("<", ">"))):
         if not any(search.side.shows(context, case) for case in (split, split.negated())):
             return search.apply(goal, "cases", relation=split)
+    return None
+
+
+def by_orientation(goal: WhereDefined, search: Search) -> Evidence | None:
+    """An integral up to a state, as in a potential energy, may run either way."""
+    context = context_of(goal.setting)
+    for node in outermost(goal.relation.gap, Int):
+        forward = Relation(node.lower, "<=", node.upper)
+        if node.kernel or not forward.has(*context.model.states) or search.side.shows(context, forward):
+            continue
+        if not search.side.shows(context, forward.negated()):
+            return search.apply(goal, "cases", relation=forward)
+        for fact in cite(search, context, "reversal", node):
+            return search.apply(goal, "equals_for_equals", pairs=((fact.left, fact.right),))
     return None
 
 

@@ -17,6 +17,7 @@ from itocheck.proofs.search.theorems.comparison import Inputs, comparisons
 from itocheck.proofs.search.theorems.estimates import degrees
 from itocheck.proofs.search.theorems.extremes import positive, sign, steepest
 from itocheck.proofs.search.theorems.families import (
+    higher_readings,
     linear_matrices,
     linear_part,
     lyapunov_form,
@@ -98,8 +99,14 @@ def _hinted(search: Search, goal: Decay, function: Expr) -> Iterator[Evidence]:
         if function.has(Past):
             yield step("krasovskii", V=function, gauge=present_part(function))
             yield step("krasovskii", V=function, gauge=gauge, neutral=True)
+            yield from _superlinear(search, setting, function, gauge)
     if not function.has(Past) and not goal.mean and model.noises:
         yield step("small_power", V=function, positive=positive(search, setting, function))
+
+
+def _superlinear(search: Search, setting: Setting, function: Expr, floor: Expr) -> Iterator[Evidence]:
+    if (higher := higher_readings(search, setting, function)) != 0:
+        yield step("krasovskii", V=function, gauge=floor + higher, floor=floor)
 
 
 def _blocks(search: Search, goal: Decay, left: Sequence[Symbol]) -> list[tuple[Symbol, ...]]:
@@ -177,6 +184,10 @@ def _stages(search: Search, goal: Decay, block: Sequence[Symbol]) -> Iterator[Ev
     for function, neutral in _quadratic_functionals(search, goal, block):
         yield step(
             "krasovskii", V=function, gauge=squares, inputs=_inputs(search, goal, 2).triples, neutral=neutral
+        )
+    if model.delayed and not goal.known and len(block) <= 2:
+        yield from _superlinear(
+            search, setting, with_memory(search, setting, squares, search.centre), squares
         )
     if goal.mean or not model.noises:
         return

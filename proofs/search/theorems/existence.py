@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Any
 
 import sympy as sp
 
@@ -10,13 +11,19 @@ from itocheck.proofs.checker.theorems.settings import is_constant, is_pointwise,
 from itocheck.proofs.evidence import Evidence
 from itocheck.proofs.goals import Problem, Setting
 from itocheck.proofs.search.theorems.extremes import sign
-from itocheck.proofs.search.theorems.families import growth_functions, heights, lyapunov_form, with_memory
+from itocheck.proofs.search.theorems.families import (
+    growth_functions,
+    heights,
+    higher_readings,
+    lyapunov_form,
+    with_memory,
+)
 from itocheck.proofs.search.theorems.prover import Search, step
 from itocheck.proofs.search.theorems.regions import invariant_region
 from itocheck.proofs.search.theorems.terms import present_part, reach, terms_of
 from itocheck.proofs.statements import LongRun, Moments, Pointwise
 from itocheck.symbolic.derivative import derivative
-from itocheck.symbolic.nodes import Expr, Initial, Mean, t
+from itocheck.symbolic.nodes import Expr, Initial, Mean, Past, t
 
 
 def _pointwise(search: Search, problem: Problem, gap: Expr) -> Iterator[Evidence]:
@@ -63,7 +70,7 @@ def _envelope(problem: Problem, gap: Expr) -> dict[str, Expr] | None:
 
 def existence(search: Search, problem: Problem) -> Iterator[Evidence]:
     statement, model = problem.statement, problem.setting.model
-    parts = getattr(statement, "relations", None) or getattr(statement, "bounds", ())
+    parts: Any = getattr(statement, "relations", None) or getattr(statement, "bounds", ())
     if model.functions or model.kernels or len(parts) != 1:
         return
     if isinstance(statement, Pointwise):
@@ -79,7 +86,7 @@ def existence(search: Search, problem: Problem) -> Iterator[Evidence]:
         yield step("some_rate", region=region)
     elif isinstance(statement, LongRun) and parts[0].of_mean:
         for function in _functions(search, setting, parts[0].subject):
-            gauge = present_part(function)
-            if model.delayed and gauge == function:
-                function = with_memory(search, setting, gauge, dict.fromkeys(model.states, sp.S.Zero))
+            if model.delayed and not function.has(Past):
+                function = with_memory(search, setting, function, dict.fromkeys(model.states, sp.S.Zero))
+            gauge = present_part(function) + higher_readings(search, setting, function)
             yield step("ultimate_bound", region=region, V=function, gauge=gauge)

@@ -320,8 +320,20 @@ def supremum(
     return next(filter(passes, _upper_bounds(search, setting, ratio)), None)
 
 
+def _at_vertices(search: Search, setting: Setting, ratio: Expr) -> list[Expr]:
+    """An affine function of several bounded states, at the vertices of a simplex."""
+    states = states_in(setting.model, ratio)
+    bounds = bounds_on(search, setting, states) if len(states) > 1 and is_affine(setting.model, ratio) else ()
+    if len(bounds) < len(states):
+        return []
+    lows = {state: low for state, low, _ in bounds}
+    return list(dict.fromkeys(factored(ratio.xreplace(lows | {x: high})) for x, _, high in bounds))
+
+
 def _upper_bounds(search: Search, setting: Setting, ratio: Expr) -> Iterator[Expr]:
     found = guesses(search, setting, ratio)
+    vertices = _at_vertices(search, setting, ratio)
+    yield from (*vertices, *([sp.Max(*vertices)] if 1 < len(vertices) <= 4 else ()))
     yield from found[-MOST_GUESSES:]
     if 1 < len(found) <= 4 and not all(guess.is_Rational for guess in found):
         yield sp.Max(*found)

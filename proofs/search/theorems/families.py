@@ -20,6 +20,7 @@ from itocheck.proofs.search.theorems.terms import (
     centred,
     is_affine,
     over_the_lag,
+    present_part,
     simplified,
     terms_of,
     value_at,
@@ -98,7 +99,7 @@ def with_memory(search: Search, setting: Setting, function: Expr, centre: Mappin
     for term in terms_of(model, generator(model, function), centred(centre)):
         if not term.monomial.has(Past) or sign_of_term(search, setting, term) == -1:
             continue
-        for atom, power in term.atoms if term.degree <= 2 else ():
+        for atom, power in term.atoms if term.degree <= 2 or len(term.atoms) == 1 else ():
             if atom.has(Past) and len((spread := window(model, atom)).readings) == 1:
                 share = size(search, setting, term.coefficient) * power / term.degree
                 quantity = spread.readings[0] ** term.degree
@@ -109,6 +110,16 @@ def with_memory(search: Search, setting: Setting, function: Expr, centre: Mappin
                     * simplified(model, spread.mass) ** (power - 1)
                 )
     return function + sp.Add(*memories)
+
+
+def higher_readings(search: Search, setting: Setting, functional: Expr) -> Expr:
+    """The powers above the second that V's integrals read, which the loss must then hold too."""
+    model, found = setting.model, set()
+    for term in terms_of(model, functional - present_part(functional), centred(search.centre)):
+        found |= {
+            r for r in window(model, term.monomial).readings if r.is_Pow and r.exp.is_even and r.exp > 2
+        }
+    return sp.Add(*found)
 
 
 def fading_form(search: Search, setting: Setting, function: Expr, rate: Expr) -> Expr | None:

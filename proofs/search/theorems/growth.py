@@ -19,7 +19,14 @@ from itocheck.proofs.search.theorems.extremes import guesses, positive, sign, si
 from itocheck.proofs.search.theorems.families import fading_form, linear_matrices, rest_points
 from itocheck.proofs.search.theorems.forcing import timed_part
 from itocheck.proofs.search.theorems.margins import fresh
-from itocheck.proofs.search.theorems.potentials import Potential, driven, dying_states, potentials, scalings
+from itocheck.proofs.search.theorems.potentials import (
+    Potential,
+    driven,
+    dying_states,
+    excess_over,
+    potentials,
+    scalings,
+)
 from itocheck.proofs.search.theorems.prover import Search, step
 from itocheck.proofs.search.theorems.rational import factored
 from itocheck.proofs.search.theorems.regions import absorbing, relaxation
@@ -168,25 +175,37 @@ def _strong_law(search: Search, goal: Growth, found: Potential) -> Iterator[Evid
 
 
 def growth(search: Search, goal: Growth) -> Iterator[Evidence]:
-    hint = search.hints.lyapunov
-    yield from _strong_law(search, goal, Potential(goal.level))
-    for found in potentials(search, goal.setting, goal.level, goal.rate):
+    for found in _candidates(search, goal):
         yield from _strong_law(search, goal, found)
-    for found in driven(search, goal.setting, goal.level) if goal.rate == 0 else ():
-        yield from _strong_law(search, goal, found)
-    if hint is not None and not is_constant(goal.setting.model, hint):
-        for scale in scalings(search, goal.setting, hint, goal.rate, goal.value):
-            function = scale * hint
-            yield from _strong_law(search, goal, Potential(function, None, _excess(search, goal, function)))
-    for found in potentials(search, goal.setting, goal.level, goal.rate, sourced=True):
-        yield from _strong_law(search, goal, found)
+
+
+def _candidates(search: Search, goal: Growth) -> Iterator[Potential]:
+    setting, hint = goal.setting, search.hints.lyapunov
+    offered = [] if hint is None or is_constant(setting.model, hint) else [hint]
+    yield Potential(goal.level)
+    for function in offered:
+        for scale in scalings(search, setting, function, goal.rate, goal.value):
+            yield from _offered(search, goal, scale * function)
+    yield from potentials(search, setting, goal.level, goal.rate)
+    yield from driven(search, setting, goal.level) if goal.rate == 0 else ()
+    yield from potentials(search, setting, goal.level, goal.rate, sourced=True)
     if goal.rate == 0:
-        yield from _strong_law(search, goal, Potential(ZERO, ZERO, goal.level))
+        yield Potential(ZERO, ZERO, goal.level)
+    for function in offered if goal.rate != 0 and search.may_labour() else ():
+        scale = fresh(goal, "scale")
+        wanted = Relation(scale * generator(setting.model, function) + goal.rate, "<=", goal.value)
+        if found := search.constants(setting, [scale], [Relation(scale, ">"), wanted]):
+            yield from _offered(search, goal, found[scale] * function)
 
 
-def _excess(search: Search, goal: Growth, function: Expr) -> Expr:
+def _offered(search: Search, goal: Growth, function: Expr) -> Iterator[Potential]:
     gap = simplified(goal.setting.model, goal.level - function)
-    return ZERO if search.holds(goal.setting, gap, "<=") else gap
+    if search.holds(goal.setting, gap, "<="):
+        yield Potential(function)
+    else:
+        yield from (
+            Potential(function, None, e) for e in dict.fromkeys((excess_over(search, goal.setting, gap), gap))
+        )
 
 
 def estimates(search: Search, setting: Setting, bound: Bound) -> Iterator[Expr]:

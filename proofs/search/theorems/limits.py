@@ -136,13 +136,13 @@ def _losses(search: Search, setting: Setting, drift: Expr) -> Iterator[Expr]:
     terms = terms_of(model, drift, chart)
     deviations = [state - search.centre[state] for state in model.states]
     plain = all(atom in deviations or atom.has(Past) for term in terms for atom, _ in term.atoms)
-    lowest = []
-    for z in deviations:
-        powers = [term.degree for term in terms if [atom for atom, _ in term.atoms] == [z]]
-        if powers and (side := sign(search, setting, z ** min(powers))):
-            lowest.append(side * z ** min(powers))
-    if plain and lowest:
-        yield sp.Add(*lowest)
+    powers = {
+        z: [term.degree for term in terms if [atom for atom, _ in term.atoms] == [z]] for z in deviations
+    }
+    extremes = (tuple(z ** pick(own) for z, own in powers.items() if own) for pick in (min, max))
+    for parts in dict.fromkeys(extremes) if plain else ():
+        if signed := [side * part for part in parts if (side := sign(search, setting, part))]:
+            yield sp.Add(*signed)
     if is_pointwise(drift):
         yield -drift
     else:

@@ -56,7 +56,14 @@ def _limit(search: Search, goal: Eventually) -> Iterator[Evidence]:
 
 
 def _average(search: Search, goal: Eventually) -> Iterator[Evidence]:
-    op = goal.bound.op
+    setting, op, value = goal.setting, goal.bound.op, goal.bound.value
+    if (
+        op == "<="
+        and sign(search, setting, goal.bound.subject) == -1
+        and sign(search, setting, value) is None
+    ):
+        # Such a bound is trivial for some parameters, and the weights must be found for the others.
+        yield step("parameter_cases", value=value)
     yield from averages(search, goal) if op == "<=" else () if op == "<" else [step("long_run_sides")]
     yield from _centred(search, goal)
     yield from _sharper(search, goal) if op == "<" else ()

@@ -11,7 +11,13 @@ import sympy as sp
 
 from itocheck.proofs.checker.theorems.goals import Along, Eventually, MeanCurve
 from itocheck.proofs.checker.theorems.matrices import characteristic
-from itocheck.proofs.checker.theorems.settings import expressions_in, is_constant, is_pointwise
+from itocheck.proofs.checker.theorems.settings import (
+    expressions_in,
+    is_autonomous,
+    is_constant,
+    is_pointwise,
+    states_in,
+)
 from itocheck.proofs.evidence import Evidence
 from itocheck.proofs.goals import Problem, Setting
 from itocheck.proofs.search.theorems.estimates import powers_to_try
@@ -21,8 +27,8 @@ from itocheck.proofs.search.theorems.forcing import timed_part
 from itocheck.proofs.search.theorems.potentials import potentials, scalings
 from itocheck.proofs.search.theorems.prover import Search, step
 from itocheck.proofs.search.theorems.rational import factored
-from itocheck.proofs.search.theorems.regions import natural_rates, relaxation
-from itocheck.proofs.search.theorems.terms import chart_of, present_part, simplified, terms_of
+from itocheck.proofs.search.theorems.regions import fading_forms, natural_rates, relaxation
+from itocheck.proofs.search.theorems.terms import chart_of, present_part, simplified, terms_of, total
 from itocheck.proofs.search.theorems.weights import solve_exactly
 from itocheck.proofs.statements import Moments
 from itocheck.symbolic.derivative import derivative
@@ -58,7 +64,7 @@ class MomentSystem:
 def moment_system(setting: Setting, subject: Expr) -> MomentSystem | None:
     """The subject alone if its equation is closed, or else the monomials that L leads to."""
     model = setting.model
-    if not is_pointwise(subject) or is_constant(model, subject):
+    if not is_autonomous(subject) or is_constant(model, subject):
         return None
     chart = chart_of(model, subject)
     own = terms_of(model, subject, chart)
@@ -68,6 +74,8 @@ def moment_system(setting: Setting, subject: Expr) -> MomentSystem | None:
     source = simplified(model, generator(model, subject) - rate * subject, chart)
     if is_constant(model, source):
         return MomentSystem((subject,), sp.Matrix([[rate, source]]), (ONE, ZERO))
+    if not is_pointwise(subject):
+        return None
     basis = [term.monomial for term in own if term.atoms]
     rows: list[dict[Expr, Expr]] = []
     while len(rows) < len(basis) <= LARGEST_BASIS:
@@ -179,7 +187,7 @@ def _natural_curves(search: Search, goal: Along, subject: Expr) -> Iterator[list
     """The mean itself, or else what Gronwall's lemma gives on each side."""
     setting = goal.setting
     system = moment_system(setting, subject)
-    if system and (curves := solved(goal.problem, system)):
+    if system and is_pointwise(subject) and (curves := solved(goal.problem, system)):
         yield [("==", sp.Add(*(w * curve for w, curve in zip(system.weights, (*curves, ONE), strict=True))))]
     if not is_pointwise(subject):
         return
@@ -233,6 +241,7 @@ def _tangent(setting: Setting, function: Expr, level: Expr) -> list[Expr]:
     if len(terms) != 1 or len(terms[0].atoms) != 1 or (state := terms[0].atoms[0][0]) not in model.states:
         return []
     drift = generator(model, function)
+    drift = total(term for term in terms_of(model, drift) if states_in(model, term.monomial) <= {state})
     if not is_pointwise(drift) or drift.has(Call):
         return []
     root = sp.powdenest(factored(level / terms[0].coefficient) ** sp.Rational(1, terms[0].degree), force=True)
@@ -253,12 +262,20 @@ def _rates(search: Search, goal: MeanCurve, function: Expr, curve: Expr) -> list
     return [rate for rate in dict.fromkeys([*rates, ZERO]) if is_constant(model, rate)]
 
 
+def _bound_as_functional(problem: Problem, curve: Expr) -> list[Expr]:
+    """In E[f] <= initial[V] exp(-k t), the V."""
+    equal = (condition.relation for condition in problem.setting.given if condition.relation.op == "==")
+    meaning = {r.left: r.right for r in equal if r.left.is_Symbol and r.left.name.startswith("_")}
+    function = curve.xreplace({t: 0}).xreplace(meaning)
+    return [] if is_constant(problem.setting.model, function) else [function]
+
+
 def mean_curve(search: Search, goal: MeanCurve) -> Iterator[Evidence]:
     setting, model, hint = goal.setting, goal.setting.model, search.hints.lyapunov
     if goal.op != "==":
         side = 1 if goal.op == "<=" else -1
         subject, curve = side * goal.subject, side * goal.curve
-        functions = [subject]
+        functions = [subject, *_bound_as_functional(goal.problem, curve)]
         if hint is not None and side == 1 and not is_constant(model, hint):
             leading = {term.atoms: term.coefficient for term in terms_of(model, hint)}
             scales = [
@@ -285,7 +302,7 @@ def mean_curve(search: Search, goal: MeanCurve) -> Iterator[Evidence]:
     if system := moment_system(setting, goal.subject):
         if len(system.basis) == 1 and goal.op == "==" and system.weights == (ONE, ZERO):
             yield step("moment_equations", **system.data(), curves=(goal.curve,))
-        if curves := solved(goal.problem, system):
+        if is_pointwise(goal.subject) and (curves := solved(goal.problem, system)):
             yield step("moment_equations", **system.data(), curves=tuple(curves))
     if goal.op == "==":
         yield step("mean_sides")
@@ -319,6 +336,8 @@ def mean_bounds(search: Search, goal: Eventually) -> Iterator[Evidence]:
         ]
         for rate in dict.fromkeys(k for k in rates if is_constant(model, k) and positive(search, setting, k)):
             yield step("mean_limit", V=function, rate=rate)
+    for rate, function in fading_forms(search, setting, subject):
+        yield step("mean_limit", V=function - value, rate=rate)
     if bound.kind == "average":
         for function in (*offered, subject):
             for scale in scalings(search, setting, function, subject, value):

@@ -240,11 +240,15 @@ def _solved(
             )
             if share != 0 or not shared:
                 yield Potential(
-                    level + extra, value, _excess(search, setting, share * parts[0] - extra), source, share
+                    level + extra,
+                    value,
+                    excess_over(search, setting, share * parts[0] - extra),
+                    source,
+                    share,
                 )
 
 
-def _excess(search: Search, setting: Setting, gap: Expr) -> Expr:
+def excess_over(search: Search, setting: Setting, gap: Expr) -> Expr:
     """Something above the gap that may be o(t): its positive terms, with log u <= u."""
     kept = []
     for term in sp.Add.make_args(gap):

@@ -22,7 +22,7 @@ from itocheck.proofs.checker.theorems.settings import (
 from itocheck.proofs.evidence import Evidence
 from itocheck.proofs.goals import Problem, Setting
 from itocheck.proofs.search.theorems.extremes import bounds_on, positive, sign, supremum
-from itocheck.proofs.search.theorems.families import growth_functions, heights, lyapunov_form
+from itocheck.proofs.search.theorems.families import fading_form, growth_functions, heights, lyapunov_form
 from itocheck.proofs.search.theorems.prover import Search, step
 from itocheck.proofs.search.theorems.rational import factored
 from itocheck.proofs.search.theorems.terms import chart_of, in_order, reach, simplified, terms_of, value_at
@@ -178,6 +178,9 @@ def moderate(search: Search, goal: Moderate) -> Iterator[Evidence]:
     for block in blocks:
         for function in growth_functions(search, setting, block):
             yield step("linear_growth", V=function + poles, power=1 if goal.uniform else max(degree, 1))
+    if goal.uniform and (linear := heights(search, setting, reach(model, read))):
+        for _, function in fading_forms(search, setting, sp.Add(*linear)):
+            yield step("linear_growth", V=function)
     if goal.uniform and len(block := reach(model, read)) > 1:
         form = lyapunov_form(model, block, dict.fromkeys(model.states, sp.S.Zero))
         yield from () if form is None else [step("linear_growth", V=form)]
@@ -247,14 +250,25 @@ def natural_rates(search: Search, setting: Setting, function: Expr) -> list[Expr
     )
 
 
+def fading_forms(search: Search, setting: Setting, function: Expr) -> Iterator[tuple[Expr, Expr]]:
+    """A total with what is still under way to it, which fades at one of the total's own rates."""
+    delayed = setting.model.delayed and is_pointwise(function)
+    for rate in natural_rates(search, setting, function)[:2] if delayed else ():
+        if positive(search, setting, rate) and (form := fading_form(search, setting, function, rate)):
+            yield rate, form
+
+
 def driven_rate(search: Search, setting: Setting, state: Expr) -> list[Expr]:
-    """The rate of one state while the bounded states that drive it are at their ceilings."""
+    """The rate of one state while the others drive it as hard as they can."""
     model = setting.model
     if state not in model.states:
         return []
     drift = generator(model, state)
     tops = {x: high for x, _, high in bounds_on(search, setting, states_in(model, drift) - {state})}
     along = slope(value_at(model, drift, tops) or sp.S.Zero, state) if tops else None
+    if along is None and is_pointwise(drift) and states_in(model, drift) - {state}:
+        own = [term.value / state for term in terms_of(model, drift) if state in dict(term.atoms)]
+        along = supremum(search, setting, sp.Add(*own))
     return [factored(-along)] if along and is_constant(model, along) else []
 
 
