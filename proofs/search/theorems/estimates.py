@@ -50,6 +50,8 @@ def dominated(search: Search, goal: Dominated) -> Iterator[Evidence]:
     setting, model = goal.setting, goal.setting.model
     if goal.reserve != 0 and goal.large == 0:
         yield from margins(search, goal)
+        superlinear = any(term.degree > 2 for term in terms_of(model, goal.reserve))
+        yield from _without_past(search, goal) if superlinear and goal.small.has(Past) else ()
         return
     if goal.reserve == 0:
         plain = goal.large != 0 and len(terms_of(model, goal.small)) == 1
@@ -257,7 +259,7 @@ class _Absorber:
         for atoms in (
             *_with_shares(self.setting.model, term),
             term.atoms,
-            *((whole_term,) if nonlinear and not smooth and is_pointwise(term.monomial) else ()),
+            *((whole_term,) if nonlinear and not smooth and _at_one_time(term) else ()),
         ):
             slots = [atom for atom, power in atoms for _ in range(power)]
             if (chosen := self._fill(slots, Fraction(0), Fraction(0), spare, set())) is not None:
@@ -286,6 +288,12 @@ class _Absorber:
                     return [(slots[0], kind, power), *rest]
         dead.add(key)
         return None
+
+
+def _at_one_time(term: Term) -> bool:
+    times = {node.args[0] for node in term.monomial.atoms(Past)}
+    delayed = len(times) == 1 and all(atom.has(Past) and not atom.has(Int) for atom, _ in term.atoms)
+    return delayed or is_pointwise(term.monomial)
 
 
 def _with_shares(model: Model, term: Term) -> list[tuple[tuple[Expr, int], ...]]:

@@ -27,7 +27,7 @@ from itocheck.proofs.search.theorems.forcing import timed_part
 from itocheck.proofs.search.theorems.potentials import potentials, scalings
 from itocheck.proofs.search.theorems.prover import Search, step
 from itocheck.proofs.search.theorems.rational import factored
-from itocheck.proofs.search.theorems.regions import fading_forms, natural_rates, relaxation
+from itocheck.proofs.search.theorems.regions import driven_rate, fading_forms, natural_rates, relaxation
 from itocheck.proofs.search.theorems.terms import chart_of, present_part, simplified, terms_of, total
 from itocheck.proofs.search.theorems.weights import solve_exactly
 from itocheck.proofs.statements import Moments
@@ -333,6 +333,7 @@ def mean_bounds(search: Search, goal: Eventually) -> Iterator[Evidence]:
             *(fit[:1] if fit else ()),
             *natural_rates(search, setting, function),
             *_tangent(setting, function + value, value),
+            *driven_rate(search, setting, subject),
         ]
         for rate in dict.fromkeys(k for k in rates if is_constant(model, k) and positive(search, setting, k)):
             yield step("mean_limit", V=function, rate=rate)

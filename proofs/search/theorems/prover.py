@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 from sympy.polys.polyerrors import BasePolynomialError
@@ -22,6 +22,7 @@ from itocheck.proofs.search import pointwise
 from itocheck.proofs.search.witness import violates
 from itocheck.symbolic.errors import Unsupported
 from itocheck.symbolic.nodes import Call, Expr, Int, Symbol, outermost
+from itocheck.symbolic.normal import normal_form
 from itocheck.symbolic.relations import Condition, Relation
 from itocheck.symbolic.signs import truth
 
@@ -244,7 +245,13 @@ class Search:
 
 
 def _is_broken(goal: Obligation, budget: Budget) -> bool:
-    """A sampled function may break its class's assumptions far from where they were probed."""
+    """Quadrature blurs integrals that ought to cancel, and a sampled function may break its class's
+    assumptions far from where they were probed."""
+    if goal.relation.has(Int) and not goal.relation.gap.is_infinite:
+        with suppress(*REFUSALS):
+            gap = goal.relation.gap
+            normal = {node: normal_form(node, goal.setting.model) for node in outermost(gap, Int)}
+            goal = replace(goal, relation=Relation(gap.xreplace(normal), goal.relation.sense))
     point = violates(goal, budget)
     if point is None or not goal.relation.has(Call):
         return point is not None
