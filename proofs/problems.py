@@ -12,9 +12,9 @@ from itocheck.symbolic.assignment import Assignment
 from itocheck.symbolic.derivative import free_in
 from itocheck.symbolic.errors import InputError, Unsupported
 from itocheck.symbolic.generator import expand_operators
-from itocheck.symbolic.guards import tidy
+from itocheck.symbolic.guards import guards_of, tidy
 from itocheck.symbolic.model import Model
-from itocheck.symbolic.nodes import Expr, Initial, Mean, Past, outermost
+from itocheck.symbolic.nodes import Expr, Initial, Mean, Past, outermost, t
 from itocheck.symbolic.relations import Condition, Guard, Relation
 from itocheck.symbolic.signs import is_undefined
 from itocheck.symbolic.substitute import Specialiser, constant_part, on_history, specialise
@@ -105,20 +105,42 @@ def _at_start(problem: Problem) -> Problem:
         return problem
 
     def started(side: Expr) -> Expr:
-        moving = side.has(Past, *states)
-        return on_history(side, states, problem.start) if moving else side
+        return on_history(side, states, problem.start)
 
     # The claim is silent on parameters that make this start inadmissible.
     setting = problem.setting
     bounds = [c for c in setting.model.domain if free_in(started(c.relation.gap))]
-    admissible = [c.map(started) for c in (*bounds, *setting.given) if c.map(started) != c]
+    moving = [c for c in (*bounds, *setting.given) if _has(c, Past, *states)]
+    admissible = [c.map(started) for c in moving if c.map(started) != c]
+    outside = {g for side in sides for g in guards_of(side.xreplace(values), setting.model)}
+
+    def dated(guard: Guard) -> Guard:
+        """Inside initial[...] the time is 0, also in the range of an integral, and outside it is any."""
+        if _has(guard, Initial):
+            return guard.map(lambda side: side.xreplace(values))
+        if _has(guard, Past, *states):
+            return guard.map(started)
+        # A guard on t alone may come from either place, so it cannot show the statement to be undefined.
+        return replace(guard, fails=()) if _has(guard, t) and guard not in outside else guard
+
     statement = statement.map(lambda side: side.xreplace(values))
     return replace(
         problem,
         setting=setting.assuming(*admissible) if isinstance(statement, Moments) else setting,
         statement=Pointwise(statement.relations) if isinstance(statement, Moments) else statement,
-        guards=tidy(guard.map(started) for guard in problem.guards),
+        guards=tidy(map(dated, problem.guards)),
     )
+
+
+def _has(item: Guard | Condition, *patterns: object) -> bool:
+    sides: list[Expr] = []
+
+    def note(side: Expr) -> Expr:
+        sides.append(side)
+        return side
+
+    item.map(note)
+    return any(side.has(*patterns) for side in sides)
 
 
 def hints_for(claim: Claim) -> Hints:

@@ -13,11 +13,13 @@ from support import problem_of
 from itocheck.proofs.budget import Budget
 from itocheck.proofs.checker.core import check, premises_of
 from itocheck.proofs.checker.theorems.goals import (
+    Along,
     Confined,
     Decay,
     Definite,
     Dominated,
     Eventually,
+    Gain,
     Lasting,
     MeanCurve,
     Memory,
@@ -26,15 +28,20 @@ from itocheck.proofs.checker.theorems.goals import (
     Slack,
 )
 from itocheck.proofs.checker.theorems.matrices import hurwitz_conditions
+from itocheck.proofs.checker.theorems.regularity import continuous
+from itocheck.proofs.checker.theorems.settings import is_autonomous
 from itocheck.proofs.evidence import Evidence, Rejected
 from itocheck.proofs.goals import Hints, Holds
 from itocheck.proofs.search.theorems import Prover, prove
+from itocheck.proofs.search.witness import refute
 from itocheck.proofs.statements import Bound
-from itocheck.symbolic.nodes import Int, past, symbol, t
+from itocheck.symbolic.errors import Unsupported
+from itocheck.symbolic.nodes import Int, call, past, symbol, t
 from itocheck.symbolic.relations import Condition, Relation
 
-x, y, a, e = map(symbol, ("x", "y", "a", "_e"))
-ZERO, ONE = sp.S.Zero, sp.S.One
+x, y, a, c, k, e = map(symbol, ("x", "y", "a", "c", "k", "_e"))
+ZERO, HALF, ONE = sp.S.Zero, sp.S.Half, sp.S.One
+POSITIVE = (Condition(Relation(x, ">")),)
 
 
 def problem(equations, statement="invariant[domain]", domain=(), claim="", tables=""):
@@ -257,3 +264,249 @@ def test_an_infinite_delay_refuses_an_unbounded_start():
     for history, expected in (("cos(t)", True), ("exp(-t)", False)):
         tables = f'[scenarios.one]\ninitial = {{ x = "{history}" }}'
         assert proved(problem(equation, "limit[x] == 0", (), 'scenario = "one"', tables)) == expected
+
+
+def from_history(history, equation, statement):
+    tables = f'[scenarios.one]\ninitial = {{ x = "{history}" }}'
+    return problem(equation, statement, (), 'scenario = "one"', tables)
+
+
+@pytest.mark.parametrize(("history", "expected"), [("1/(t - 1)^2", True), ("1/(t + 1)^2", False)])
+def test_a_history_with_a_pole_starts_no_solution(history, expected):
+    goal = Holds(from_history(history, "dx = x(t - 2)*dt", "limit[sin(x)] <= 1"))
+    assert passes(goal, "invariant_region", region=()) == expected
+
+
+def test_a_delay_that_cancels_still_reads_the_past():
+    for rate, expected in (("1", True), ("x(t - 1)/x(t - 1)", False)):
+        goal = Holds(problem(f"dx = -x*{rate}*dt", "limit[x] >= 0", claim='given = ["x > 0"]'))
+        assert passes(goal, "invariant_region", region=POSITIVE) == expected
+
+
+def test_an_integral_over_fixed_times_does_not_follow_the_state_to_its_limit():
+    time = symbol("u")
+    for end, expected in ((t, True), (ZERO, False)):
+        window = Int(past(x, time), time, end - 1, end)
+        goal = Eventually(setting(), Bound("limit", window, False, "<=", ZERO))
+        assert is_autonomous(window) == passes(goal, "limit_by_continuity", limits=((x, ZERO),)) == expected
+
+
+def test_a_lag_that_vanishes_at_the_start_may_not_read_the_state():
+    with pytest.raises(Unsupported):
+        continuous(setting(), past(x, t - t * x**2))
+
+
+def test_an_input_must_be_defined():
+    for face, expected in (("x > 0", True), ("x < 0", False)):
+        goal = Decay(setting(domain=[face]), ZERO, known=(x,))
+        assert passes(goal, "decay_follows", inputs=((sp.sqrt(x), 0, Fraction(1, 2)),)) == expected
+
+
+@pytest.mark.parametrize(
+    ("statement", "choice", "value", "expected"),
+    [
+        ("limit[sin(x)] <= c", "c > 0", ONE, True),
+        ("limit[sin(x)] <= c", "c > 1", ONE, False),
+        ("limit[sin(x)] <= 1", "c > 0", 1 + call("G", ZERO) ** 2, True),
+        ("limit[sin(x)] <= 1", "c > G(0)^2", 1 + call("G", ZERO) ** 2, False),
+        ("limit[sin(x) + G(0)^2] <= c", "c > 0", 1 + call("G", ZERO) ** 2, False),
+    ],
+)
+def test_a_chosen_constant_meets_its_conditions_and_reads_no_function(statement, choice, value, expected):
+    claim, tables = f'choose = {{ c = "{choice}" }}', '[functions.G]\nof = ["z"]'
+    goal = Holds(problem("dx = -x*dt", statement, (), claim, tables))
+    assert passes(goal, "chosen_for_theorem", values=((c, value),)) == expected
+
+
+@pytest.mark.parametrize(
+    ("history", "statement", "undefined"),
+    [
+        ("1 - t", "initial[integral(log(x(u)), u, t - 1, t)] >= -1", False),
+        ("1 + t", "initial[integral(log(x(u)), u, t - 2, t)] <= 1", True),
+        ("2", "initial[x/(1 - t)] == 2", False),
+        ("2", "initial[x]/(1 - t) != 0", True),
+        ("2", "log(initial[x] - t) <= 1", True),
+        ("2", "1/initial[x] == 0.5", False),
+    ],
+)
+def test_the_time_is_zero_inside_initial_and_any_outside(history, statement, undefined):
+    claim = from_history(history, "dx = -x*dt", statement)
+    assert (refute(claim, Hints(), Budget.of(600)).evidence is not None) == undefined
+
+
+def choosing(equation, statement, domain=(), **choices):
+    table = ", ".join(f'{name} = "{choice}"' for name, choice in choices.items())
+    return Holds(problem(equation, statement, domain, f"choose = {{ {table} }}"))
+
+
+@pytest.mark.parametrize(
+    ("statement", "choice", "rest", "expected"),
+    [
+        ("a*x^2 <= c*x^2", "c > 0", a * x**2, True),
+        ("a*x^2 <= c*x^2", "0 < c < 9", a * x**2, False),
+        ("a*x^2 < c*x^2", "c > 0", a * x**2, False),
+        ("a*x^2 + 1 <= c*x^2", "c > 0", a * x**2, False),
+    ],
+)
+def test_a_large_constant_has_no_ceiling_and_no_effect_at_zero(statement, choice, rest, expected):
+    goal = choosing("dx = -x*dt", statement, c=choice)
+    assert passes(goal, "some_constants", large=((c, x**2),), small=(), rest=rest) == expected
+
+
+def test_an_ultimate_bound_needs_damping():
+    for drift, expected in (("1 - x", True), ("1", False)):
+        goal = choosing(f"dx = ({drift})*dt", "limit[E[x]] <= c", ["x > 0"], c="c > 0")
+        assert passes(goal, "ultimate_bound", region=POSITIVE, V=x) == expected
+
+
+def test_an_envelope_needs_an_offset_for_an_inflow():
+    data = {"region": POSITIVE, "V": x, "subject": x, "start": x, "small": k}
+    equation, bound = "dx = (1 - x)*dt", "E[x] <= initial[x]*exp(-k*t)"
+    goal = choosing(equation, f"{bound} + c", ["x > 0"], k="k > 0", c="c > 0")
+    assert passes(goal, "some_envelope", **data, offset=c)
+    assert not passes(choosing(equation, bound, ["x > 0"], k="k > 0"), "some_envelope", **data)
+
+
+def test_some_rate_may_have_to_be_small_and_serves_all_starts():
+    for choice, expected in (("k > 0", True), ("k > 1.01", False)):
+        goal = choosing("dx = -x*dt", "exponent[x] <= -k", k=choice)
+        assert passes(goal, "some_rate", region=()) == expected
+    uniform = Decay(setting(), x, uniform=True)
+    assert not passes(uniform, "negative_exponent", gauge=x)
+    assert not passes(uniform, "absorbing_set", function=x, level=ONE)
+
+
+@pytest.mark.parametrize(
+    ("factor", "power", "reserve", "expected"),
+    [(a, 3, 4, True), (a, 4, 4, False), (a, 3, 5, False), (a, -1, 4, False), (t, 3, 4, False)],
+)
+def test_only_lower_powers_with_bounded_factors_are_dominated(factor, power, reserve, expected):
+    goal = Dominated(setting(domain=["x > 0"]), factor * x**power - x**4, ONE, x**reserve)
+    data = {"terms": ((factor, ((0, power),)),), "reserve": ((1, ((0, reserve),)),)}
+    assert passes(goal, "dominant_powers", leaders=((1, x, 4),), **data) == expected
+
+
+def limit(subject, op, value, kind="limit", **more):
+    return Eventually(setting(**more), Bound(kind, subject, False, op, sp.S(value)))
+
+
+def claimed(*arguments, **more):
+    return Holds(problem(*arguments, **more))
+
+
+def along(*arguments, **more):
+    claim = problem(*arguments, **more)
+    return Along(claim.setting, claim)
+
+
+UNIT, LESS = {"domain": ["0 < x < 1"]}, sp.Rational(99, 100)
+# For each rule: a goal and its data as functions of v, a v that is right, and one that just fails.
+NEAR_MISSES = {
+    "fixed_parameters": (
+        lambda v: (
+            claimed("dx = -a*x*dt", "equilibrium[O]", claim='given = ["a == 1"]'),
+            {"values": ((a, v),)},
+        ),
+        ONE,
+        LESS,
+    ),
+    "equilibrium": (lambda v: (claimed(f"dx = -x*dt + {v}*dW", "equilibrium[O]"), {}), 0, 0.01),
+    "positive_definite": (
+        lambda v: (claimed("dx = -x*dt", "positive_definite[x^2, O]", [f"x > {v}"]), {}),
+        0,
+        0.01,
+    ),
+    "region_in_domain": (
+        lambda v: (Along(setting(**UNIT), problem("dx = -x*dt", domain=[f"x < {v}"])), {}),
+        1,
+        0.99,
+    ),
+    "lyapunov_stability": (
+        lambda v: (
+            claimed("dx = (x^3 - x)*dt", "stable[O]"),
+            {"region": (), "V": x**2, "floor": x**2, "radii": (v,)},
+        ),
+        ONE,
+        2 * ONE,
+    ),
+    "bounded_states": (lambda v: (Lasting(setting(**UNIT)), {"bounds": ((x, ZERO, v),)}), ONE, HALF),
+    "margin": (lambda v: (Dominated(setting(), -v * x**2, ZERO, x**2), {"terms": ((v, x**2),)}), ONE, ZERO),
+    "gain_of_average": (
+        lambda v: (Gain(setting(), -past(x, t - 1), x, v), {"bounds": (ONE,), "carrier": 0}),
+        ONE,
+        LESS,
+    ),
+    "sharper_bound": (lambda v: (limit(sp.cos(x), "<", v), {"value": ONE}), 2, 1),
+    "vanishing_slack": (
+        lambda v: (limit(sp.cos(x), "<=", v), {"name": e, "facts": (), "value": 1 + e}),
+        1,
+        LESS,
+    ),
+    "parameter_cases": (lambda v: (limit(sp.cos(x), "<=", 1), {"value": v}), a, x),
+    "shifted_bound": (lambda v: (limit(x, "<=", 0, v, **UNIT), {"shift": ONE}), "limit", "exponent"),
+    "long_run_sides": (lambda v: (limit(x, ">=", 0, v, **UNIT), {}), "limit", "exponent"),
+    "absorbing_set": (
+        lambda v: (limit(x, "<=", 1, equations=f"dx = -{v}*x*dt"), {"function": x, "level": ONE}),
+        "2",
+        "exp(-t)",
+    ),
+    "lower_exponent": (
+        lambda v: (limit(x, ">=", -1, "exponent", domain=[f"x > {v}"]), {"V": x}),
+        0,
+        -1,
+    ),
+    "log_exponent": (
+        lambda v: (limit(x, "<=", -1, "exponent", domain=[f"x > {v}"]), {"V": x, "positive": True}),
+        0,
+        -1,
+    ),
+    "mean_growth": (
+        lambda v: (Eventually(setting(**UNIT), Bound("exponent", x, True, ">=", v)), {"V": x}),
+        -ONE,
+        -LESS,
+    ),
+    "moments": (
+        lambda v: (along("dx = -x*dt", f"E[x] <= {v}", **UNIT), {"curves": ((x, "<=", ONE),)}),
+        1,
+        0.99,
+    ),
+    "exponential_stability": (lambda v: (along("dx = -x*dt", v), {}), "stable[O]", "invariant[domain]"),
+    "stable_and_attractive": (
+        lambda v: (along("dx = -x*dt", f"{v}_stable[O]"), {}),
+        "asymptotically",
+        "as_exponentially",
+    ),
+}
+
+
+@pytest.mark.parametrize("rule", NEAR_MISSES)
+def test_a_rule_notices_its_own_near_miss(rule):
+    make, right, wrong = NEAR_MISSES[rule]
+    (goal, data), (missed, forged) = make(right), make(wrong)
+    assert passes(goal, rule, **data)
+    assert not passes(missed, rule, **forged)
+
+
+def test_both_cases_of_a_parameter_are_asked():
+    assert not passes(limit(sp.tanh(a), "<=", 0), "parameter_cases", value=a)
+
+
+def test_an_odd_order_bounds_both_sides():
+    for face, expected in (("-1 < x < 1", True), ("x < 1", False)):
+        assert passes(Order(setting(domain=[face]), x, ONE), "order_by_sides") == expected
+
+
+def test_a_bound_that_grows_with_time_is_not_uniform():
+    assert passes(Moderate(setting(), t), "bounded_above")
+    assert not passes(Moderate(setting(), t, True), "bounded_above")
+
+
+def test_a_long_run_subject_must_be_defined():
+    for face, expected in (("x > 0", True), ("x >= 0", False)):
+        assert passes(along("dx = -x*dt", "limit[x/x] <= 1", [face]), "long_run") == expected
+
+
+def test_an_average_needs_a_subject_without_poles():
+    for shift, expected in ((1, True), (-1, False)):
+        goal = limit(-1 / (t + shift) ** 2, "<=", 0, "average")
+        assert passes(goal, "average_of_limit") == expected

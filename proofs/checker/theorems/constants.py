@@ -38,7 +38,7 @@ from itocheck.proofs.goals import Holds, Obligation, Problem, Setting
 from itocheck.proofs.problems import specialise_problem
 from itocheck.proofs.statements import LongRun, Moments, Property
 from itocheck.symbolic.assignment import Assignment
-from itocheck.symbolic.nodes import Expr, Initial, Operator, Past, Symbol, symbol, t
+from itocheck.symbolic.nodes import Call, Density, Expr, Initial, Operator, Past, Symbol, symbol, t
 from itocheck.symbolic.relations import Condition, Relation
 from itocheck.symbolic.signs import is_undefined
 from itocheck.symbolic.substitute import on_history
@@ -70,7 +70,11 @@ def _substituted(problem: Problem, values: Mapping[Any, Expr]) -> Problem:
 
 
 def choose(goal: Holds, data: Data) -> list[Premise]:
-    """Pick the author's constants, as functions of the parameters that meet their conditions."""
+    """Pick the author's constants, as functions of the parameters that meet their conditions.
+
+    A value may read a function or a kernel only if the statement and the conditions cannot tell. The
+    value for any one member of the class then serves for all.
+    """
     problem = dynamic_problem(goal, chosen=True)
     setting = starts(problem)
     values = {name: constant_from(setting.model, value) for name, value in data["values"]}
@@ -83,6 +87,10 @@ def choose(goal: Holds, data: Data) -> list[Premise]:
         "a chosen constant is constrained elsewhere",
     )
     require(is_constant(setting.model, problem.choices), "a choice depends on the state")
+    if abstract := [name for name, value in values.items() if value.has(Call, Density)]:
+        stated = any(part.has(*abstract) for part in expressions_in((problem.statement, problem.guards)))
+        tied = any(part.has(Call, Density) for part in expressions_in(problem.choices))
+        require(not (stated or tied), "a constant may depend on the parameters alone")
     premises = defined(setting, *values.values())
     for choice in problem.choices:
         met = choice.map(lambda side: side.xreplace(values))

@@ -54,6 +54,7 @@ def _inputs(goal: Decay, data: Data) -> tuple[Expr, Slack, list[Premise]]:
         gauge, power = expression_from(entry), power_from(power)
         require(power <= 1 or not goal.mean, "a higher moment need not decay")
         if gauge != goal.known[index] or power != 1:
+            premises += defined(goal.setting, gauge)
             premises.append(Premise(f"{gauge} decays", Order(goal.setting, gauge, goal.known[index], power)))
         gauges.append(gauge)
     total = sp.Add(*gauges)

@@ -21,7 +21,7 @@ from itocheck.proofs.evidence import Premise
 from itocheck.proofs.goals import Setting
 from itocheck.symbolic.errors import Unsupported
 from itocheck.symbolic.generator import generator_guards
-from itocheck.symbolic.guards import guards_of, under_integral
+from itocheck.symbolic.guards import guards_of, symbols_of, under_integral
 from itocheck.symbolic.model import Model
 from itocheck.symbolic.nodes import FUNCTIONS, Call, Expr, Int, Past, t
 from itocheck.symbolic.normal import normal_form
@@ -37,7 +37,7 @@ def regularity_guards(model: Model, expression: Expr, steep: bool) -> list[Guard
         if not node.has(Past, t, *model.states):
             return []
         if isinstance(node, Past):
-            if not is_constant(model, node.lag.xreplace({t: 0})):
+            if node.lag.has(Past, *model.states):
                 raise Unsupported("a lag depends on the state")
             return []
         if isinstance(node, Int):
@@ -86,6 +86,13 @@ def continuous(setting: Setting, *expressions: Expr) -> list[Premise]:
 
 def locally_lipschitz(setting: Setting, *expressions: Expr) -> list[Premise]:
     return _regular("the coefficients are locally Lipschitz", setting, expressions, False)
+
+
+def history_continuous(setting: Setting, paths: Iterable[Expr]) -> list[Premise]:
+    """On t <= 0. A claim is silent on parameters that leave its start undefined at all times."""
+    backwards = (path.xreplace({t: -t}) for path in paths)
+    guards = (guard for path in backwards for guard in regularity_guards(setting.model, path, True))
+    return guarded("the history is continuous", setting, (g for g in guards if t in symbols_of(g)))
 
 
 def equations_defined(setting: Setting) -> list[Premise]:

@@ -70,7 +70,8 @@ def is_autonomous(value: object) -> bool:
 
 @lru_cache(maxsize=1 << 12)
 def _is_autonomous(expression: Expr) -> bool:
-    if t not in expression.free_symbols:
+    # An integral over fixed times reads the past without naming t.
+    if t not in expression.free_symbols and not expression.has(Past):
         return True
     lagged = normal_form(expression) if expression.has(Int) else expression
     return t not in lagged.xreplace({node: sp.Dummy() * node.lag for node in lagged.atoms(Past)}).free_symbols
@@ -242,8 +243,9 @@ def starts(problem: Problem) -> Setting:
 
 
 def reads_past(problem: Problem) -> bool:
+    model = problem.setting.model
     return has_past(
-        (problem.setting.model.coefficients, problem.statement, problem.guards, problem.setting.given)
+        (model.coefficients, model.guards, problem.statement, problem.guards, problem.setting.given)
     )
 
 

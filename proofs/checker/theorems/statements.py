@@ -9,7 +9,7 @@ import sympy as sp
 
 from itocheck.proofs.checker.theorems.constants import dynamic_problem
 from itocheck.proofs.checker.theorems.goals import Along, Confined, Decay, Definite, Eventually, Lasting
-from itocheck.proofs.checker.theorems.regularity import continuous, smooth
+from itocheck.proofs.checker.theorems.regularity import continuous, history_continuous, smooth
 from itocheck.proofs.checker.theorems.settings import (
     at_point,
     constant_from,
@@ -68,7 +68,9 @@ def confinement(problem: Problem, data: Data) -> tuple[Setting, list[Premise]]:
     require(all(isinstance(face, Condition) for face in region), "a region is a list of conditions")
     setting = within(problem.setting, region)
     staying = Premise(f"solutions are unique{_staying(problem, region)}", Confined(setting))
-    return setting, [*history_within(problem, region), staying]
+    paths = (problem.start[state] for state in setting.model.states if state in problem.start)
+    regular = history_continuous(within(setting, ()), paths)
+    return setting, [*regular, *history_within(problem, region), staying]
 
 
 def invariant_region(goal: Holds, data: Data) -> list[Premise]:
