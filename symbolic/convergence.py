@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import sympy as sp
@@ -77,6 +77,9 @@ class _Growth:
         speeds = [sp.S.Zero if end.is_infinite else self.speed(end) for end in (node.lower, node.upper)]
         if is_improper(node) and any(speed != 0 for speed in speeds):
             raise Unsupported("a moving tail")
+        for end in (end for end in (node.lower, node.upper) if end.is_infinite):
+            # Only an envelope makes the inner integral converge uniformly in the outer variables.
+            _Growth({variable: sp.sign(end)}, self.functions).of(body)
         # A polynomial times an exponential is largest, up to the polynomial, at an end of the range.
         ends = [replace(self, speeds={**self.speeds, variable: speed}).of(body) for speed in speeds]
         degree, rates = max(k for end in ends for k, _ in end), [r for end in ends for _, r in end]
@@ -103,12 +106,13 @@ def convergence_guards(integral: Int, functions: tuple[FunctionClass, ...] = ())
     variable, body = integral.open()
     why = f"{text(integral)} must converge"
     kernel = next((node for node in body.atoms(Density) if variable in free_in(node)), None)
-    guards = []
+    guards: list[Guard] = []
+    divergent: Alternatives = ((Relation(integral, "==", sp.oo),),)
     for way in (sp.sign(end) for end in (integral.lower, integral.upper) if end.is_infinite):
         try:
             envelope = _Growth({variable: way}, functions).of(body)
         except Unsupported:
-            return [Guard(why, ((Relation(integral, "<", sp.oo),),))]
+            return [Guard(why, ((Relation(integral, "<", sp.oo),),), divergent)]
         sharper = _without_moments(body, {variable: way}, functions) if kernel is not None else ()
         for degree, rate in sorted(envelope, key=sp.default_sort_key):
             holds: Alternatives = ((Relation(rate, ">"),),)
@@ -118,9 +122,19 @@ def convergence_guards(integral: Int, functions: tuple[FunctionClass, ...] = ())
                 decays = Relation(rate, ">" if degree else ">=")
                 holds = ((decays,), (Relation(moment, "<", sp.oo),), *sharper)
             # Of several terms, the one that grows may cancel, as in a - a*(1 - exp(-s)).
-            exact = kernel is None and len(envelope) == 1
-            guards.append(Guard(why, holds, _diverges(body, variable, rate) if exact else ()))
+            fails = _diverges(body, variable, rate) if kernel is None and len(envelope) == 1 else ()
+            # A moment that bounds the integral may diverge while the integral converges.
+            guards.append(
+                Guard(why, holds, divergent if kernel is not None and not body.has(Past) else fails)
+            )
     return guards
+
+
+def must_converge(guards: Iterable[Guard]) -> list[Int]:
+    """Integrals that converge wherever the guarded expression is defined."""
+    lone = (both[0] for guard in guards if not guard.ranges for both in guard.fails if len(both) == 1)
+    found = (r.left.as_coeff_Mul()[1] for r in lone if (r.op, r.right) == ("==", sp.oo))
+    return [node for node in dict.fromkeys(found) if isinstance(node, Int)]
 
 
 def _without_moments(

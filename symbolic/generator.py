@@ -110,6 +110,10 @@ def _smoothness(node: Expr, moving: frozenset[Symbol]) -> list[Guard]:
         variable, body = node.open()
         inside = _smoothness(body, moving - {t})
         ends = _smoothness(node.lower, moving) + _smoothness(node.upper, moving)
+        # Integration smooths no kink in time that is the same throughout the range.
+        for part in sorted(body.atoms(sp.Pow, sp.Abs, sp.sign, sp.Min, sp.Max), key=sp.default_sort_key):
+            if variable not in free_in(part) and not any(map(is_bound_name, free_in(part))):
+                ends += _smoothness(part, moving & {t})
         # The integrand's value at a limit is the slope there, so a jump in it is a kink of the integral.
         for end in (end for end in (node.lower, node.upper) if (moving - {t}) & free_in(end)):
             for jump in sorted(body.atoms(sp.sign), key=sp.default_sort_key):
@@ -191,5 +195,9 @@ def _never_present(node: Past, model: Model) -> bool:
     integrals = [found for row in model.diffusion for entry in row for found in entry.atoms(Int)]
     binders = [found for found in integrals if found.variable in free_in(node) and found.body.has(node)]
     if binders:
-        return all(found.kernel is None for found in binders)
+        return all(found.kernel is None for found in binders) and any(
+            (rate := slope(node.lag, found.variable)) is not None
+            and (surely_positive(rate, model.assume) or surely_positive(-rate, model.assume))
+            for found in binders
+        )
     return surely_positive(node.lag, model.assume)

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import product
+from operator import methodcaller
 
 import sympy as sp
 
 from itocheck.symbolic.convergence import convergence_guards, is_improper
 from itocheck.symbolic.derivative import free_in
 from itocheck.symbolic.model import FunctionClass, Model
-from itocheck.symbolic.nodes import Call, Density, Expr, Int, Past, Symbol, symbol, t
+from itocheck.symbolic.nodes import Call, Density, Expr, Int, Past, Symbol, is_bound_name, symbol, t
 from itocheck.symbolic.printing import text
 from itocheck.symbolic.relations import Alternatives, Guard, Range, Relation, Rewrite
 from itocheck.symbolic.signs import is_undefined, truth
@@ -76,11 +78,57 @@ def under_integral(
             while name in symbols_of(guard) | free_in(span.lower) | free_in(span.upper):
                 name = symbol(name.name + "'")
             fails = () if against_kernel and not weighted else tuple(both + weighted for both in guard.fails)
-            guard = replace(guard, fails=fails)
+            guard = replace(guard, holds=_across_jumps(guard.holds, span.variable), fails=fails)
             guard = guard.map(lambda side, name=name: side.xreplace({span.variable: name}))  # type: ignore[misc]
             guard = replace(guard, ranges=(replace(span, variable=name), *guard.ranges))
         result.append(guard)
     return result
+
+
+def _across_jumps(holds: Alternatives, variable: Symbol) -> Alternatives:
+    """A denominator that jumps can tend to 0 without reaching it, as s + 1 - sign(s) does, and the
+    integral may then diverge. So no jump may occur, or a strict relation must hold on both sides of it."""
+    result: list[tuple[Relation, ...]] = []
+    for both in holds:
+        strict = [r for r in both if r.sense in (">", "!=") and r.right != sp.oo and r.has(sp.sign)]
+        found = {node for r in strict for node in r.gap.atoms(sp.sign) if variable in free_in(node)}
+        jumps = sorted((x for x in found if not any(map(is_bound_name, free_in(x)))), key=sp.default_sort_key)
+        result.append((*both, *(Relation(jump.args[0], "!=") for jump in jumps)))
+        if 0 < len(jumps) <= 2:
+            sides = product((sp.S.NegativeOne, sp.S.Zero, sp.S.One), repeat=len(jumps))
+            tables = [dict(zip(jumps, side, strict=True)) for side in sides]
+            result += _defined(
+                ((*both, *(r.map(methodcaller("xreplace", table)) for table in tables for r in strict)),)
+            )
+    return tuple(result)
+
+
+def split_radicands(guards: Iterable[Guard]) -> set[Expr]:
+    """SymPy writes sqrt(a^2*b) as abs(a)*sqrt(b), which unlike the root is undefined where a = 0 > b.
+    These are the factors b of the guarded roots."""
+    bases = {r.left for g in guards for both in g.holds for r in both if (r.op, r.right) == (">=", 0)}
+    found = set()
+    for base in (base for base in bases if base.is_Mul):
+        if any(x.is_extended_nonnegative and not x.is_extended_positive for x in base.args):
+            for factor in sp.Mul.make_args(sp.sqrt(base)):
+                radicand, power = (sp.S.NegativeOne, sp.S.Half) if factor == sp.I else factor.as_base_exp()
+                if not power.is_Integer and not radicand.is_extended_nonnegative:
+                    found.add(radicand)
+    return found
+
+
+def unsplit(relation: Relation, guards: Iterable[Guard]) -> Relation:
+    """The same relation wherever the guards hold, with a tree that is defined at all those points."""
+    radicands = split_radicands(guards)
+
+    def visit(node: Expr) -> Expr:
+        if not node.args:
+            return node
+        if node.is_Pow and node.base in radicands and not node.exp.is_Integer:
+            return sp.Abs(visit(node.base)) ** visit(node.exp)
+        return node.func(*map(visit, node.args))
+
+    return relation.map(visit) if radicands else relation
 
 
 def symbols_of(guard: Guard) -> frozenset[Symbol]:

@@ -32,7 +32,7 @@ from itocheck.symbolic.nodes import (
 )
 from itocheck.symbolic.printing import text
 from itocheck.symbolic.relations import Condition, Guard, Range, Relation
-from itocheck.symbolic.signs import is_undefined, surely_nonnegative
+from itocheck.symbolic.signs import has_odd_root, is_undefined, surely_nonnegative
 from itocheck.symbolic.substitute import at_time
 from itocheck.symbolic.tokens import canonical, fault, too_deep
 from itocheck.symbolic.vocabulary import BUILT_IN, PROPERTIES, Term, Vocabulary, closest
@@ -255,6 +255,9 @@ class Formula:
             if abs(n) * max(map(abs, [1, *inner])) > limits.POWER or digits > 2 * limits.NUMBER_DIGITS:
                 cause = f"a power is larger than {limits.POWER:,}, or gives a number with thousands of digits"
                 raise self.fault(node, cause, "Use a parameter for it.")
+            if x.is_Number and has_odd_root(x**n):
+                cause = "conventions differ on an odd root of a negative number"
+                raise self.fault(node, cause, f"Write the root of {text(-x)}, with the sign that is meant.")
         return self._made(node, _real(x**n), [base, power], power_guards(x, n))
 
     def _call(self, node: Tree[Token]) -> Term:

@@ -6,6 +6,7 @@ never simplifies on a hypothesis that a certificate does not record.
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import cache
 from typing import Any, ClassVar, TypeAlias
 
@@ -237,3 +238,12 @@ def outermost(expression: Expr, *kinds: type) -> list[Expr]:
             found.add(node)
             walk.skip()
     return sorted(found, key=sp.default_sort_key)
+
+
+def put_in(expression: Expr, values: Mapping[Symbol, Expr]) -> Expr:
+    """Like xreplace, for values that may hold the variable of an enclosing integral."""
+    integrals = {}
+    for node in outermost(expression, Int):
+        variable, body = node.open()
+        integrals[node] = Int(put_in(body, values), variable, *(put_in(end, values) for end in node.args[2:]))
+    return expression.xreplace({**values, **integrals})

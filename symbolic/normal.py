@@ -159,6 +159,9 @@ def _plain(integral: Int, known: _Known) -> Expr:
     primitive = _primitive(weight, variable, known)
     if primitive is None or (found and (inner.kernel is not None or variable in free_in(inner.body))):
         return integral
+    if found and (inner.lower.has(sp.sign) or inner.upper.has(sp.sign)):
+        # A jump is no part of the derivative.
+        return integral
     ends = []
     for end in (integral.lower, integral.upper):
         if not end.is_infinite:

@@ -76,7 +76,8 @@ class Guard:
     list alternatives, and an alternative is a conjunction. One of `holds` makes the subexpression
     defined; one of `fails` makes it undefined; between them nothing is known. Under integrals
     (`ranges`, outermost first) `holds` is needed everywhere, and `fails` counts only on a set of
-    positive measure. `x < inf` says that the improper integral x converges absolutely.
+    positive measure. `x < inf` says that the improper integral x converges absolutely, and
+    `x == inf`, among `fails`, that it does not.
     """
 
     why: str = field(compare=False)

@@ -20,6 +20,14 @@ def is_undefined(expression: Expr) -> bool:
     )
 
 
+def has_odd_root(expression: Expr) -> bool:
+    """Whether it holds an odd root of a negative number, on which conventions differ."""
+    return any(
+        power.base.is_Number and power.base.is_negative and power.exp.is_Rational and power.exp.q % 2
+        for power in expression.atoms(sp.Pow)
+    )
+
+
 def truth(relation: Relation) -> bool | None:
     """The value of a relation between two rationals, and None for any other."""
     if not all(side.is_Rational for side in (relation.left, relation.right)):

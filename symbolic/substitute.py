@@ -14,13 +14,25 @@ from itocheck.symbolic.assignment import LAG, Assignment, Distribution, gamma
 from itocheck.symbolic.derivative import free_in
 from itocheck.symbolic.errors import Unsupported
 from itocheck.symbolic.expansion import multiply_out, slope
-from itocheck.symbolic.guards import guards_of, plainly_fails, rewrite_guards, under_integral
+from itocheck.symbolic.guards import guards_of, plainly_fails, rewrite_guards, split_radicands, under_integral
 from itocheck.symbolic.model import FunctionClass, KernelClass, Model
-from itocheck.symbolic.nodes import Call, Density, Expr, Int, Past, Symbol, is_bound_name, outermost, past, t
+from itocheck.symbolic.nodes import (
+    Call,
+    Density,
+    Expr,
+    Int,
+    Past,
+    Symbol,
+    is_bound_name,
+    outermost,
+    past,
+    put_in,
+    t,
+)
 from itocheck.symbolic.normal import covers, in_kernel_variable, normal_form
 from itocheck.symbolic.printing import text
 from itocheck.symbolic.relations import Condition, Guard, Range, Relation
-from itocheck.symbolic.signs import is_undefined, surely_ordered, surely_positive, truth
+from itocheck.symbolic.signs import has_odd_root, is_undefined, surely_ordered, surely_positive, truth
 
 
 def at_time(expression: Expr, states: Sequence[Symbol], time: Expr) -> Expr:
@@ -33,7 +45,7 @@ def on_history(expression: Expr, states: Sequence[Symbol], history: Mapping[Symb
     """The value at t = 0. A state that the history omits stays as it is."""
     known = {state: history[state] for state in states if state in history}
     pasts = {
-        node: known[node.state].xreplace({t: node.args[0].xreplace({t: 0})})
+        node: put_in(known[node.state], {t: node.args[0].xreplace({t: 0})})
         for node in expression.atoms(Past)
         if node.state in known
     }
@@ -71,7 +83,7 @@ def _refuse_huge_powers(expression: Expr, values: dict[Symbol, Expr]) -> None:
 
 
 def _applied(function: sp.Lambda, arguments: Sequence[Expr]) -> Expr:
-    return function.expr.xreplace(dict(zip(function.variables, arguments, strict=True)))
+    return put_in(function.expr, dict(zip(function.variables, arguments, strict=True)))
 
 
 def _with_kernels(expression: Expr, assignment: Assignment, model: Model | None) -> Expr:
@@ -152,7 +164,10 @@ class Specialiser:
         kept = []
         for condition in conditions:
             relation, guards = condition.relation.map(self), self.guards(condition.guards)
-            if is_undefined(relation.left) or is_undefined(relation.right) or any(map(plainly_fails, guards)):
+            sides, fails = sp.Tuple(relation.left, relation.right), any(map(plainly_fails, guards))
+            if not fails and is_undefined(sides) and (has_odd_root(sides) or split_radicands(guards)):
+                raise Unsupported(f"with these values it is open whether {condition} is defined")
+            if fails or is_undefined(sides):
                 kept.append(Condition(Relation(sp.S.Zero, ">"), (), str(condition)))
             elif guards or not truth(relation):
                 kept.append(Condition(relation, guards, condition.text))

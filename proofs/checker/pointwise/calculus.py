@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from fractions import Fraction
 from math import inf
 from typing import Any
@@ -13,12 +14,12 @@ from itocheck.proofs.checker.pointwise.canonical import normal_integral
 from itocheck.proofs.checker.pointwise.context import Context, closed, context_of, infinite, within
 from itocheck.proofs.checker.pointwise.fractions import order_of
 from itocheck.proofs.checker.pointwise.goals import Converges, WhereDefined
-from itocheck.proofs.checker.pointwise.logic import says_finite
 from itocheck.proofs.checker.witness import holds_at
 from itocheck.proofs.checker.witness.intervals import Interval, interval
 from itocheck.proofs.evidence import Data, Premise, require
 from itocheck.proofs.goals import Obligation, Setting
 from itocheck.symbolic.assignment import Assignment
+from itocheck.symbolic.convergence import must_converge
 from itocheck.symbolic.derivative import derivative, free_in
 from itocheck.symbolic.expansion import multiply_out
 from itocheck.symbolic.nodes import Density, Expr, Int, Named, Symbol, density, outermost
@@ -68,6 +69,22 @@ def integrate(goal: WhereDefined, _: Data) -> list[Premise]:
     return [*order, Premise("the integrand", WhereDefined(setting, Relation(body, op)))]
 
 
+def _convergent_parts(context: Context, integral: Int) -> Iterator[Expr]:
+    """A convergent integral, and its terms without their constant factors, if those cannot cancel."""
+    yield integral
+    if integral.kernel is None or integral.upper != sp.oo:
+        return
+    setting, point, body = generic_point(context, integral)
+    terms, inside = (
+        [x for x in sp.Add.make_args(multiply_out(body)) if point in free_in(x)],
+        context_of(setting),
+    )
+    if len(terms) == 1 or any(all(inside.evident(Relation(x, op)) for x in terms) for op in (">=", "<=")):
+        for constant, moving in (term.as_independent(point, as_Add=False) for term in terms):
+            if context.certain(Relation(constant, "!=")):
+                yield Int(density(integral.kernel.name, point) * moving, point, integral.lower, sp.oo)
+
+
 def assumed_convergence(goal: Converges, _: Data) -> list[Premise]:
     """A hypothesis holds only where its integrals converge: absolutely, for an integrand of one sign."""
     context = context_of(goal.setting)
@@ -75,13 +92,10 @@ def assumed_convergence(goal: Converges, _: Data) -> list[Premise]:
     require(isinstance(normal, Int), "the integral has several terms")
     sides = (side for c in goal.setting.hypotheses for side in (c.relation.left, c.relation.right))
     assumed = [node for side in sides for node in outermost(side, Int)]
-    for condition in goal.setting.hypotheses:
-        # `x < inf` is a hypothesis with nothing but guards.
-        for guard in () if condition.relation.gap.args else condition.guards:
-            open_ = [both for both in guard.holds if not any(context.evident(r.negated()) for r in both)]
-            if len(open_) == 1 and not guard.ranges:
-                assumed += [r.left for r in open_[0] if says_finite(r) and isinstance(r.left, Int)]
-    require(any(normal_integral(node, context.model) == normal for node in assumed), "no hypothesis holds it")
+    # `x < inf` is a hypothesis with nothing but guards.
+    assumed += must_converge(guard for c in goal.setting.hypotheses for guard in c.guards)
+    parts = (part for node in dict.fromkeys(assumed) for part in _convergent_parts(context, node))
+    require(any(normal_integral(part, context.model) == normal for part in parts), "no hypothesis holds it")
     setting, _point, body = generic_point(context, goal.integral)
     return context_of(setting).needs("the sign of the integrand", Relation(body, ">="))
 

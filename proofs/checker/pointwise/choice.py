@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from operator import methodcaller
 
 import sympy as sp
 
@@ -17,7 +19,7 @@ from itocheck.proofs.goals import Fails, Holds, Impossible, Obligation, Problem,
 from itocheck.proofs.statements import Pointwise
 from itocheck.symbolic.assignment import Assignment
 from itocheck.symbolic.derivative import free_in
-from itocheck.symbolic.guards import rewrite_guards
+from itocheck.symbolic.guards import rewrite_guards, split_radicands, unsplit
 from itocheck.symbolic.model import Model
 from itocheck.symbolic.nodes import Call, Density, Expr, Int, Past, Symbol, outermost, t
 from itocheck.symbolic.normal import normal_form
@@ -117,9 +119,16 @@ def instance(goal: Obligation, data: Data) -> list[Premise]:
         open_ = (m.relation for m in met if not given(context, m.relation))
         premises += [Premise("a property of the constant", WhereDefined(setting, r)) for r in open_]
         setting = setting.assuming(*properties)
+    # Putting values in can turn convergence into a stronger condition, and narrow the domain of a root.
+    context = context_of(goal.setting)
+    every = (*general.guards, *context.guards(general.relation))
+    limits = [g for g in every if any(r.right == sp.oo for both in g.holds for r in both)]
+    put = methodcaller("xreplace", resolved(picks))
+    stronger = set(rewrite_guards(limits, put)) - {guard.map(put) for guard in limits}
+    own = context.guards(goal.relation) if split_radicands(special.guards) else ()
     return [
         *premises,
-        *context_of(goal.setting).definedness(goal.guards, special.guards),
+        *context.definedness((*goal.guards, *own), set(special.guards) - stronger),
         Premise("for all such constants", replace(general, setting=setting)),
     ]
 
@@ -131,6 +140,7 @@ class Fixed:
     setting: Setting
     relations: tuple[Relation, ...]
     constants: Setting
+    guards: tuple[Guard, ...]
 
     def on(self, history: Values, expression: Expr) -> Expr:
         """The value at t = 0, wherever the expression is defined."""
@@ -146,7 +156,10 @@ def fixed(problem: Problem, parameters: Assignment) -> Fixed:
     put = Specialiser(model, constant_part(model, parameters))
     setting = Setting(specialise(model, parameters), put.conditions(problem.setting.given))
     result = Fixed(
-        setting, tuple(r.map(put) for r in relations), Setting(Model(), put.conditions(problem.choices))
+        setting,
+        tuple(r.map(put) for r in relations),
+        Setting(Model(), put.conditions(problem.choices)),
+        put.guards(guard for guard in problem.guards if not guard.ranges),
     )
     closed(*result.relations)
     pointwise = (*result.relations, *(condition.relation for condition in setting.hypotheses))
@@ -217,9 +230,9 @@ def no_choice(goal: Fails, data: Data) -> list[Premise]:
     for pairs in data["histories"]:
         history = dict(pairs)
         premises += _admissible(problem, history, goal.problem.chosen)
-        for relation in problem.relations:
-            sides = (problem.on(history, side) for side in (relation.left, relation.right))
-            instances.append(Relation(next(sides), relation.op, next(sides)))
+        start = partial(on_history, states=problem.setting.model.states, history=history)
+        guards = [guard.map(start) for guard in problem.guards]
+        instances += [unsplit(r.map(partial(problem.on, history)), guards) for r in problem.relations]
     closed(*instances)
     return [
         *premises,

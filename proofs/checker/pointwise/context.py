@@ -12,7 +12,7 @@ from itocheck.proofs.checker.pointwise.goals import Defined
 from itocheck.proofs.evidence import Premise, require
 from itocheck.proofs.goals import Obligation, Setting
 from itocheck.symbolic.derivative import free_in
-from itocheck.symbolic.guards import guards_of
+from itocheck.symbolic.guards import guards_of, unsplit
 from itocheck.symbolic.model import FunctionClass, Model
 from itocheck.symbolic.nodes import Expr, Int, Operator, Past, Symbol, is_bound_name, symbol, t
 from itocheck.symbolic.relations import Condition, Guard, Range, Relation
@@ -47,12 +47,13 @@ def _guards(expression: Expr, functions: tuple[FunctionClass, ...]) -> tuple[Gua
 
 def consequences(condition: Condition) -> Iterator[Relation]:
     """The relation of a condition that holds, and what follows from its being defined."""
-    yield condition.relation
-    own = (*_guards(condition.relation.left, ()), *_guards(condition.relation.right, ()))
+    relation = unsplit(condition.relation, condition.guards)
+    yield relation
+    own = (*_guards(relation.left, ()), *_guards(relation.right, ()))
     for guard in (*condition.guards, *own):
         for failure in () if guard.ranges else guard.fails:
             if len(failure) == 1 and finite(failure[0]):
-                yield failure[0].negated()
+                yield unsplit(failure[0].negated(), condition.guards)
 
 
 def symbols_in(*items: Relation | Guard | Condition) -> set[Symbol]:

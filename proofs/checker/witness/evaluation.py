@@ -132,7 +132,7 @@ class _Scope:
         total = sp.S.Zero
         for weight, place in distribution.masses:
             lag = outside.of(place)
-            share = _step(last, lag) + _step(lag, first) - 1
+            share = _share(first, lag, last)
             if share != 0:
                 total += share * outside.of(weight) * integrand(body, slope * (lag - offset))
         for density, *ends in distribution.pieces:
@@ -194,6 +194,15 @@ def _smaller(a: Expr, b: Expr) -> Expr:
     if infinite(a) or infinite(b):
         return b if a == sp.oo or b == -sp.oo else a
     return _branch(a - b, a, a, b)
+
+
+def _share(first: Expr, lag: Expr, last: Expr) -> Expr:
+    """How a point mass counts. A range includes both of its ends, and a reversed one changes the sign."""
+    forward = _step(last, lag) + _step(lag, first) - 1
+    backward = 1 - _step(first, lag) - _step(lag, last)
+    if infinite(first) or infinite(last):
+        return forward if _step(last, first) == 1 else backward
+    return forward if forward == backward else _branch(last - first, backward, forward, forward)
 
 
 def _step(high: Expr, low: Expr) -> Expr:

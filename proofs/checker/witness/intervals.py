@@ -77,7 +77,7 @@ def _interval(expr: Expr, box: Box) -> Interval:
         return _around(real_root(expr))
     if isinstance(expr, Branch):
         return _branch(expr, box)
-    if isinstance(expr, Int):
+    if isinstance(expr, Int) and expr.kernel is None:
         span = hull(_interval(expr.lower, box), _interval(expr.upper, box))
         length = _interval(expr.upper - expr.lower, box)
         return _times(length, _interval(expr.body, {**box, expr.variable: span}))

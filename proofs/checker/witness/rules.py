@@ -24,7 +24,8 @@ from itocheck.proofs.evidence import Data, Premise, Rejected, Rule, require
 from itocheck.proofs.goals import Fails, Holds, Obligation, Problem, Satisfiable, Setting
 from itocheck.proofs.statements import Pointwise, Rounded
 from itocheck.symbolic.assignment import Assignment
-from itocheck.symbolic.nodes import Density, Expr, Int, Named, Operator, Past, Symbol, outermost, t
+from itocheck.symbolic.convergence import must_converge
+from itocheck.symbolic.nodes import Density, Expr, Int, Named, Operator, Past, Symbol, t
 from itocheck.symbolic.relations import Condition, Guard, Range, Relation
 
 
@@ -139,10 +140,10 @@ def _undefined(goal: Fails, data: Data) -> Sequence[Premise]:
 
 
 def moments_of(problem: Problem) -> list[Int]:
-    """The statement's integrals to infinity that do not read the history."""
-    sides = [side for relation in relations_of(problem) for side in (relation.left, relation.right)]
-    found = (node for side in sides for node in outermost(side, Int))
-    return [node for node in dict.fromkeys(found) if node.upper == sp.oo and not node.has(Past)]
+    """The statement's integrals to infinity that do not read the history, as they are written: Itô's
+    formula can split a convergent integral into divergent ones."""
+    relations_of(problem)
+    return [node for node in must_converge(problem.guards) if node.upper == sp.oo and not node.has(Past)]
 
 
 def _divergent(goal: Fails, data: Data) -> Sequence[Premise]:

@@ -142,8 +142,9 @@ class Floats:
             body = self.within({node.variable: exact(place), kernel: self.root.of(weight)}).of(node.body)
             # A mass at an end of the range must not be lost to rounding.
             blur = 4 * ROUNDING * np.abs(place)
-            inside = (lower <= place + blur) & (place - blur <= upper)
-            parts.append((np.where(inside, body[0], 0.0), np.where(inside, body[1], 0.0)))
+            inside = (np.minimum(lower, upper) <= place + blur) & (place - blur <= np.maximum(lower, upper))
+            value = np.where(lower > upper + blur, -body[0], body[0])
+            parts.append((np.where(inside, value, 0.0), np.where(inside, body[1], 0.0)))
         for density, *ends in distribution.pieces:
             first, last = [direction * (self.root.of(end)[0] - offset) for end in ends][::direction]
 

@@ -97,7 +97,7 @@ def _failures(guard: Guard, model: Model) -> Iterator[Failure]:
     inside = tuple(
         r for span in placed.ranges for r in _within(places[span.variable], span.lower, span.upper)
     )
-    ways = placed.fails
+    ways = tuple(way for way in placed.fails if all(relation.right != sp.oo for relation in way))
     if (
         places
         and not ways
