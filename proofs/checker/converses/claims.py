@@ -110,13 +110,23 @@ def point_from(problem: Problem, values: Iterable[Expr]) -> tuple[Point, list[Pr
     return point, premises
 
 
+def is_formula(expression: Expr) -> bool:
+    """Whether it is exact, free of operators, and infinite only in the limits of its integrals."""
+
+    def finite(node: Expr) -> bool:
+        parts = node.args
+        if isinstance(node, Int):
+            parts = (node.body, *(end for end in (node.lower, node.upper) if end not in (sp.oo, -sp.oo)))
+        return node not in (sp.oo, -sp.oo) and all(map(finite, parts))
+
+    return not expression.has(Operator, sp.Float) and not is_undefined(expression) and finite(expression)
+
+
 def function_from(problem: Problem, function: Expr) -> Expr:
     """A function or functional taken from a certificate."""
     model = problem.setting.model
     require(isinstance(function, sp.Expr), "the function is not an expression")
-    require(
-        not function.has(Operator, sp.Float) and not is_undefined(function), "the function is not a formula"
-    )
+    require(is_formula(function), "the function is not a formula")
     require(
         function.free_symbols <= {t, *model.states, *model.parameters}, "the function holds an unknown name"
     )

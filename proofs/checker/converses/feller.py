@@ -27,6 +27,7 @@ from itocheck.proofs.checker.converses.claims import (
     hypotheses,
     initially,
     is_affine,
+    is_formula,
     is_upper,
     over,
     owed,
@@ -223,7 +224,7 @@ def _stationary_average(goal: Breaks, data: Data) -> Sequence[Premise]:
     diffusion, bound = _recurrent(problem, data), bound_of(problem)
     y, subject, gradient = diffusion.variable, diffusion.observable(problem), data["gradient"]
     (level,), premises = constants(problem, [data["level"]])
-    plain = gradient.free_symbols <= {y, *problem.setting.model.parameters} and not gradient.has(sp.Float)
+    plain = gradient.free_symbols <= {y, *problem.setting.model.parameters} and is_formula(gradient)
     require(plain and gradient.is_rational_function(y), "the gradient is not a rational function")
     sign = 1 if is_upper(bound) else -1
     for end in diffusion.ends:

@@ -8,7 +8,7 @@ from functools import cached_property, lru_cache
 
 import sympy as sp
 
-from itocheck.proofs.checker.converses.claims import Point, at_rest, degree_of
+from itocheck.proofs.checker.converses.claims import Point, at_rest, degree_of, moves
 from itocheck.proofs.evidence import require
 from itocheck.symbolic.derivative import derivative
 from itocheck.symbolic.expansion import multiply_out
@@ -54,12 +54,14 @@ def _tap(model: Model, node: Expr, name: Symbol, point: Point) -> Tap:
     pasts = node.atoms(Past)
     require(len(pasts) == 1, "an integral reads several past values at once")
     (past,) = pasts
-    require(not past.lag.has(t), "a lag depends on time")
+    require(not moves(past.lag, model), "a lag is not constant")
     state, rest = model.states.index(past.state), at_rest(model, node, point)
     if node == past:
         return Tap(name, node, state, rest, transform=sp.exp(-RATE * past.lag))
     require(not node.body.has(Int, *model.states), "an integral does not separate")
-    require(not any(end.has(t, sp.oo, -sp.oo) for end in (node.lower, node.upper)), "the memory is unbounded")
+    ends = sp.Tuple(node.lower, node.upper)
+    require(not ends.has(t, sp.oo, -sp.oo), "the memory is unbounded")
+    require(not moves(ends, model), "the limits of an integral depend on the state")
     weight, shape = node.body.xreplace({past: _VALUE}).as_independent(_VALUE, as_Add=False)
     require(not shape.has(node.variable, t) and not weight.has(t), "an integral does not separate")
     gain = sp.S(derivative(shape, _VALUE).xreplace({_VALUE: point[state]}))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from operator import methodcaller
 
 import sympy as sp
 
@@ -141,7 +142,8 @@ def _exit_through_face(goal: Breaks, data: Data) -> Sequence[Premise]:
     positive probability.
 
     The history is at `point` now and at `before` in the past: the limit of ever steeper ramps, which
-    lie in the domain since that is convex, and which no positive lag can tell apart from it.
+    lie in the domain since that is convex, and which no positive lag can tell apart from it. An integral,
+    or a lag that may be 0, also reads the ramp, so its equation must be defined all along that.
     """
     problem, model, setting = goal.problem, goal.problem.setting.model, hypotheses(goal.problem)
     property_of(problem, "invariant")
@@ -157,7 +159,11 @@ def _exit_through_face(goal: Breaks, data: Data) -> Sequence[Premise]:
     require_continuous(model, _coefficients(model, rows))
     needed = equation_guards(model, rows)
     if before != point:
-        premises += _ramp(problem, _coefficients(model, rows_of(model, face.gap)), before, inside)
+        direct = rows_of(model, face.gap)
+        premises += _ramp(problem, _coefficients(model, direct), before, inside)
+        # The lags of the face's own equations are shown to be positive.
+        lagging = [guard for guard in equation_guards(model, direct) if not guard.ranges]
+        premises += _along_ramp(problem, [guard for guard in needed if guard not in lagging], point, before)
     premises += vanishes("the history ends on the face", problem, at_rest(model, face.gap, point))
     if data["noise"] is None:
         entry, label = generator(model, face.gap), f"the drift points out where {text(face.gap)} = 0"
@@ -165,10 +171,7 @@ def _exit_through_face(goal: Breaks, data: Data) -> Sequence[Premise]:
     else:
         entry, sense = noise(model, face.gap, data["noise"]), "!="
         label = f"the noise {data['noise']} does not vanish where {text(face.gap)} = 0"
-    # An integral soon reads the present, and so may another equation, whose lag may be 0.
-    direct = equation_guards(model, rows_of(model, face.gap))
-    soon = [guard for guard in needed if guard.ranges or guard not in direct]
-    guards = _at_time([*guards_at(model, needed, point, before), *guards_at(model, soon, point)], sp.S.Zero)
+    guards = _at_time(guards_at(model, needed, point, before), sp.S.Zero)
     value = at_rest(model, entry, point, before).xreplace({t: 0})
     return premises + shown(label, setting, Relation(value, sense), guards)
 
@@ -196,6 +199,30 @@ def _ramp(problem: Problem, entries: Sequence[Expr], before: Point, inside: Poin
             if not slopes:
                 premises += owed("the lag is positive", hypotheses(problem), Relation(node.lag, ">"))
     return premises
+
+
+def _along_ramp(problem: Problem, guards: Sequence[Guard], point: Point, before: Point) -> list[Premise]:
+    """That the guards hold wherever on the ramp each lag falls, unless it is a positive number."""
+    model, placed = problem.setting.model, []
+    shares: dict[Expr, Expr] = {}
+    for guard in guards:
+        sides = sp.Tuple(*(side for both in guard.holds for r in both for side in (r.left, r.right)))
+        averages = [node for node in sides.atoms(Int) if node.has(Past)]
+        require(
+            not any(guard.ranges or node.has(Density) for node in averages), "an integral may blend the ramp"
+        )
+        values = {}
+        for node in sorted(sides.atoms(Past), key=sp.default_sort_key):
+            if not (node.lag.is_number and node.lag.is_positive):
+                row = model.states.index(node.state)
+                share = shares.setdefault(node.lag, symbol(f"%share{len(shares)}"))
+                values[node] = before[row] + share * (point[row] - before[row])
+        if values:
+            placed.append(replace(guard, fails=()).map(methodcaller("xreplace", values)))
+    ranges = (r for s in shares.values() for r in (Relation(s, ">="), Relation(s, "<=", sp.S.One)))
+    defined = _at_time(guards_at(model, placed, point, before), sp.S.Zero)
+    setting = hypotheses(problem).assuming(*ranges)
+    return owed("the equations are defined between the past and the present", setting, TRUE, defined)
 
 
 def _false_at_start(goal: Breaks, data: Data) -> Sequence[Premise]:

@@ -25,6 +25,7 @@ from itocheck.proofs.checker.converses.claims import (
 from itocheck.proofs.evidence import Data, Premise, require
 from itocheck.proofs.goals import Holds, Problem, Setting
 from itocheck.proofs.statements import Property
+from itocheck.symbolic.convergence import convergence_guards, is_improper
 from itocheck.symbolic.expansion import multiply_out
 from itocheck.symbolic.generator import generator, noise
 from itocheck.symbolic.guards import guards_of, under_integral
@@ -86,7 +87,14 @@ def require_continuous(model: Model, expressions: Iterable[Expr]) -> None:
             for node in expression.atoms(Int)
             if node.kernel is not None and moves(sp.Tuple(node.lower, node.upper), model)
         ]
+        jumps += [node for node in expression.atoms(Int) if moves(node, model) and _undominated(model, node)]
         require(not jumps, "a coefficient may be discontinuous")
+
+
+def _undominated(model: Model, integral: Int) -> bool:
+    """Whether no envelope bounds its tail. The integral of x/(1 + s x)^2 over s > 0 jumps at x = 0."""
+    guards = convergence_guards(integral, model.functions) if is_improper(integral) else []
+    return any(guard.holds == ((Relation(integral, "<", sp.oo),),) for guard in guards)
 
 
 def is_autonomous(model: Model, expression: Expr) -> bool:
