@@ -1,6 +1,6 @@
 """Mend each false claim of the case files, audit each written file, and print the share and the times.
 
-python benchmarks/repair.py [--variations] [STEM ...]
+python benchmarks/repair.py [--folder DIR | --variations] [STEM ...]
 """
 
 from __future__ import annotations
@@ -21,13 +21,13 @@ TESTS = Path(__file__).parents[1] / "tests"
 LIMIT = 60.0
 
 
-def false_claims() -> Iterator[tuple[Path, str]]:
+def false_claims(folder: Path) -> Iterator[tuple[Path, str]]:
     """The soundness traps are left out: most of them have nothing true near them."""
-    answers = tomllib.loads((TESTS / "cases" / "answers.toml").read_text())
+    answers = tomllib.loads((folder / "answers.toml").read_text())
     for stem, claims in answers.items():
         for identifier, answer in claims.items():
-            if answer["truth"] != "true" and stem != "soundness_traps":
-                yield TESTS / "cases" / f"{stem}.toml", identifier
+            if answer["truth"] != "true" and not stem.endswith("traps"):
+                yield folder / f"{stem}.toml", identifier
 
 
 def variations() -> Iterator[tuple[Path, str]]:
@@ -43,7 +43,8 @@ def measure(path: Path, identifier: str, out: Path) -> tuple[bool, float]:
         repair.write(out)
         verdict = run_audit(load(out), [identifier], jobs=1)[identifier].verdict
     print(
-        f"{path.stem:24}{identifier:17}{repair.status:10}{verdict:10}{seconds:5.1f} s  {repair.explanation}"
+        f"{path.stem:24}{identifier:17}{repair.status:10}{verdict:10}{seconds:5.1f} s  {repair.explanation}",
+        flush=True,
     )
     return verdict == "proved" and seconds < LIMIT, seconds
 
@@ -54,8 +55,11 @@ def main() -> None:
     parser.add_argument(
         "--variations", action="store_true", help="the claims under tests/repair/cases instead"
     )
+    parser.add_argument(
+        "--folder", type=Path, default=TESTS / "cases", help="of files and their answers.toml"
+    )
     args = parser.parse_args()
-    claims = variations() if args.variations else false_claims()
+    claims = variations() if args.variations else false_claims(args.folder)
     with tempfile.TemporaryDirectory() as folder:
         results = [
             measure(path, identifier, Path(folder) / "mended.toml")

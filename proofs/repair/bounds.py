@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import sympy as sp
 
@@ -158,6 +159,32 @@ def mean_constants(case: Case) -> Iterator[Proposal]:
         shown = text(abbreviated(value.xreplace({Initial(subject): start}), case.names))
         if chain := _restated(case, index, sign, shown.replace(start.name, f"initial[{inside.lstrip('[')}]")):
             yield from _proposal(case, chain, case.chain, conditions)
+
+
+def of_invasion(case: Case) -> Iterator[Threshold]:
+    """To persist, a state must grow where it is rare, with the other states at their own averages."""
+    model, statement = case.model, case.problem.statement
+    if not isinstance(statement, LongRun):
+        return
+    bound, subject = statement.bounds[0], statement.bounds[0].subject
+    if subject not in model.states or bound != Bound("average", subject, False, ">", sp.S.Zero):
+        return
+    others = tuple(state for state in model.states if state != subject)
+    rows = [model.states.index(state) for state in others]
+
+    def rare(entry: Expr) -> Expr:
+        return at_rest(entry, model).xreplace({subject: sp.S.Zero})
+
+    without = replace(
+        model,
+        states=others,
+        drift=tuple(rare(model.drift[i]) for i in rows),
+        diffusion=tuple(tuple(map(rare, model.diffusion[i])) for i in rows),
+        guards=((),) * len(others),
+    )
+    growth = rare(shortest(at_rest(_growth(case, bound), model)))
+    for value, conditions in exact_averages(without, growth) if not is_undefined(growth) else ():
+        yield "the rate of invasion", [*conditions, Relation(value, ">")]
 
 
 def of_claimed_bounds(case: Case) -> Iterator[Threshold]:

@@ -9,7 +9,7 @@ from itertools import chain
 
 import sympy as sp
 
-from itocheck.proofs.repair.bounds import of_claimed_bounds
+from itocheck.proofs.repair.bounds import of_claimed_bounds, of_invasion
 from itocheck.proofs.repair.clouds import Mask, is_constant, on_parameters
 from itocheck.proofs.repair.drafts import Draft, Proposal
 from itocheck.proofs.repair.means import exact_averages
@@ -35,6 +35,7 @@ from itocheck.symbolic.relations import Relation
 SOURCES = (
     (of_sectors,),
     (of_linearisation, of_boundaries, of_definiteness),
+    (of_invasion,),
     (of_families,),
     (of_claimed_bounds, of_lyapunov_functions),
 )

@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import chain
+from itertools import chain, islice
 
 from itocheck.proofs.budget import Budget
 from itocheck.proofs.checker.core import check
 from itocheck.proofs.claims import Claim
 from itocheck.proofs.decide import decide
 from itocheck.proofs.goals import Hints, Holds
-from itocheck.proofs.repair import bounds, dynamics, hypotheses, inequalities
+from itocheck.proofs.repair import bounds, dynamics, hypotheses, inequalities, senses
 from itocheck.proofs.repair.clouds import is_constant, on_parameters, with_variables
 from itocheck.proofs.repair.drafts import Desk, Draft, Mending, Proposal
 from itocheck.proofs.repair.identities import corrections, is_zero
@@ -97,8 +97,15 @@ def _tiers(case: Case) -> Sequence[Sequence[Strategy]]:
         case.problem.chosen
         or any(b.value == 0 and not (b.of_mean and b.op == "<=") for b in statement.bounds)
     )
-    order = [*thresholds, *constants] if qualitative else [*constants, *thresholds]
-    return [*order, [dynamics.freed_thresholds]]
+    order = [*thresholds, *constants] if qualitative else [*constants, [senses.one_side], *thresholds]
+    last: list[list[Strategy]] = [[senses.some_decay], [senses.with_history], [dynamics.freed_thresholds]]
+    return [[senses.same_constant], [_averaged], *order, *last]
+
+
+def _averaged(case: Case) -> Iterator[Proposal]:
+    for draft in senses.on_average(case):
+        for proposal in islice(bounds.long_run_constants(case.shop.open(draft)), 2):
+            yield replace(proposal, explanation=f"of the time average, {proposal.explanation}")
 
 
 def _fluctuations(case: Case) -> Iterator[Proposal]:
@@ -117,9 +124,15 @@ class _Search:
 
     def first(self, proposals: Iterator[Proposal]) -> Proposal | None:
         for proposal in guarded(proposals, self.budget):
-            if self.shop.has_room(proposal.draft, self.original) and self.is_proved(proposal.draft):
+            if self.has_point(proposal.draft) and self.is_proved(proposal.draft):
                 return proposal
         return None
+
+    def has_point(self, draft: Draft) -> bool:
+        if not self.shop.has_room(draft, self.original):
+            return False
+        kept = draft.statement == self.original.draft.statement
+        return kept or not next(guarded(map(senses.is_empty, [self.shop.open(draft)]), self.budget), False)
 
     def change(self, proposal: Proposal) -> int:
         old, new = self.original.draft, proposal.draft

@@ -30,7 +30,6 @@ from itocheck.symbolic.signs import is_undefined
 
 Threshold = tuple[str, list[Relation]]
 NEAR = symbol("%near")
-FAMILY_SECONDS = 12.0
 
 
 def everywhere(case: Case) -> Setting:
@@ -87,7 +86,7 @@ def of_sectors(case: Case) -> Iterator[Threshold]:
 
 
 def of_families(case: Case) -> Iterator[Threshold]:
-    for candidate in theorems.candidates(case.problem, case.budget.share(0.3, FAMILY_SECONDS)):
+    for candidate in theorems.candidates(case.problem, case.budget.share(0.3)):
         yield candidate.family, list(candidate.conditions)
 
 
