@@ -78,7 +78,10 @@ class Staying(Probe):
         if share[1] <= 0.1 and replace(
             decay, logs=decay.logs[..., ~away[1, -1]], lost=decay.lost[..., ~away[1, -1]]
         ).vanishes(True):
-            return reading
+            # Under a strong noise that turns the state, the scheme's own error can pass for a decay.
+            rough, fall = np.median(first - decay.logs[:, -1], axis=-1)
+            biased = 3 * abs(fall - rough) > fall
+            return reading.at_best(Outcome.OPEN, "the decay depends on the step") if biased else reading
         if share[1] > 0.6 and slope > 0:
             return replace(
                 reading.at_best(Outcome.SUSPECT, "most paths escape from the point", LONGER), leaning=1

@@ -79,6 +79,12 @@ def test_closed_forms(equations, statement, verdict):
             {"start": "X = 1, Y = 0", "domain": ["X^2 + Y^2 <= 1"]},
         ),
         ("dX = Y*dt; dY = -X*dt", "limit[X^2 + Y^2] <= 1", {"start": "X = 1, Y = 0"}),
+        # The noise only turns the state, so the radius grows at the rate 0.07. Euler's scheme shrinks it.
+        (
+            "dX = (0.07 - 450)*X*dt - 30*Y*dW; dY = (0.07 - 450)*Y*dt + 30*X*dW",
+            "not stable[O]",
+            {"start": "X = 1, Y = 0"},
+        ),
         # Growth that overflows is no explosion.
         ("dX = X*log(X)*dt", "invariant[domain]", {"start": "X = 3", "domain": ["X > 1"]}),
     ],
