@@ -5,6 +5,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from functools import lru_cache
+from itertools import combinations
 from typing import NamedTuple
 
 import sympy as sp
@@ -182,6 +183,23 @@ def assumption(context: Context, value: Call) -> Implications:
             yield Implication(relation.map(lambda side: side.xreplace(point)))
 
 
+def sector(context: Context, value: Call) -> Implications:
+    """Let z h(z) >= 0 for all real z, where h is a polynomial in z and in the function. Then h is continuous,
+    so h(0) = 0. It thus has the sign of z, and two such factors have the same sign."""
+    function = _class_of(context, value)
+    require(len(function.variables) == 1 and not function.where, "not a function on the whole line")
+    (z,), (u,), g = function.variables, value.args, sp.Dummy(real=True)
+    factors = []
+    for relation in (condition.relation for condition in function.assume):
+        gap = relation.gap.xreplace({value.func(z): g})
+        if relation.sense == ">=" and not gap.has(Call, Int) and gap.is_polynomial(z, g):
+            h = sp.expand(gap / z)
+            factors += [h.xreplace({z: u, g: value})] if h.has(g) and h.is_polynomial(z, g) else []
+    for h in factors:
+        yield from (_if(R(h, op), R(u, op)) for op in (">=", "<="))
+    yield from _always(*(R(first * second, ">=") for first, second in combinations(factors, 2)))
+
+
 def _directions(function: FunctionClass, positive: str, negative: str) -> list[int]:
     return [sign for sign, shape in ((1, positive), (-1, negative)) if shape in function.shape]
 
@@ -280,7 +298,7 @@ LAWS: dict[str, Callable[..., Implications]] = {
         exp_tangent, log_tangent, log_strictly_below, log_gap, exp_order, log_order,
         power_order, exponent_order, power_step, bernoulli, magnitude, sign, extreme,
         circle, sine, cosine, hyperbolic_tangent, tanh_as_exp, slope,
-        past_domain, assumption, congruence, monotone, chord, jensen, additivity, reversal,
+        past_domain, assumption, sector, congruence, monotone, chord, jensen, additivity, reversal,
         partial_mass, laplace,
     )
 }  # fmt: skip

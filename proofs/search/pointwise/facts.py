@@ -136,6 +136,7 @@ def _own_facts(search: Search, context: Context, atom: Expr, thorough: bool) -> 
         yield from cite(search, context, "past_domain", atom.args[0])
     elif isinstance(atom, Call):
         yield from cite(search, context, "assumption", atom)
+        yield from cite(search, context, "sector", atom)
     elif isinstance(atom, sp.Max | sp.Min):
         yield from (fact for fact in cite(search, context, "extreme", atom) if thorough or fact.op != "==")
     else:
