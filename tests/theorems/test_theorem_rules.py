@@ -27,6 +27,7 @@ from itocheck.proofs.checker.theorems.goals import (
     Order,
     Slack,
 )
+from itocheck.proofs.checker.theorems.limits import limit_set
 from itocheck.proofs.checker.theorems.matrices import hurwitz_conditions
 from itocheck.proofs.checker.theorems.regularity import continuous
 from itocheck.proofs.checker.theorems.settings import is_autonomous
@@ -510,3 +511,32 @@ def test_an_average_needs_a_subject_without_poles():
     for shift, expected in ((1, True), (-1, False)):
         goal = limit(-1 / (t + shift) ** 2, "<=", 0, "average")
         assert passes(goal, "average_of_limit") == expected
+
+
+def test_only_a_linear_drift_gives_the_mean_an_equation():
+    for drift, expected in (("-x", True), ("-x + tanh(x)^2/4", False)):
+        goal = Eventually(setting(f"dx = ({drift})*dt + dW"), Bound("limit", x, True, "==", ZERO))
+        assert passes(goal, "linear_mean") == expected
+
+
+def test_a_strict_local_martingale_has_no_equation_for_its_mean():
+    for noise, expected in (("x", True), ("x^2", False)):
+        moving = setting(f"dx = (1 - x)*dt + {noise}*dW", domain=["x > 0"])
+        assert passes(Eventually(moving, Bound("limit", x, True, "==", ONE)), "linear_mean") == expected
+
+
+def test_persistence_needs_a_crowding_that_vanishes_with_the_state():
+    for rate, crowding, expected in ((ONE, x, True), (-ONE, x + 2, False)):
+        dying = setting(f"dx = x*({rate} - x)*dt", domain=["x > 0"])
+        goal = Eventually(dying, Bound("average", -x, False, "<", ZERO))
+        assert passes(goal, "persistence", V=-sp.log(x), rate=ONE, crowding=crowding) == expected
+
+
+def test_a_limit_set_takes_a_past_only_at_one_lag():
+    # The second vanishes on an oscillation of period 2, which need not be zero.
+    for past_values, expected in (("y(t - 1)", True), ("y(t - 1) + y(t - 2)", False)):
+        goal = Eventually(
+            setting(f"dx = (-x + {past_values})*dt;dy = 0*dt"), Bound("limit", y, False, "<=", ZERO)
+        )
+        limits, _ = limit_set(goal, {"V": x**2, "loss": x**2, "vanishing": (x,)})
+        assert any(fact.relation.has(y) for fact in limits.given) == expected

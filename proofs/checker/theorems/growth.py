@@ -5,7 +5,15 @@ from __future__ import annotations
 import sympy as sp
 
 from itocheck.proofs.checker.theorems.decay import stays_at_zero
-from itocheck.proofs.checker.theorems.goals import Dominated, Eventually, Growth, Moderate, Order
+from itocheck.proofs.checker.theorems.goals import (
+    Dominated,
+    Eventually,
+    Growth,
+    Memory,
+    Moderate,
+    Order,
+    Slack,
+)
 from itocheck.proofs.checker.theorems.limits import bound_of, ceiling
 from itocheck.proofs.checker.theorems.regularity import continuous, smooth
 from itocheck.proofs.checker.theorems.settings import (
@@ -17,7 +25,7 @@ from itocheck.proofs.checker.theorems.settings import (
     power_from,
     variance,
 )
-from itocheck.proofs.evidence import Data, Premise, Rule
+from itocheck.proofs.evidence import Data, Premise, Rule, require
 from itocheck.proofs.goals import Setting
 from itocheck.proofs.statements import Bound
 from itocheck.symbolic.generator import generator
@@ -95,6 +103,25 @@ def time_average(goal: Eventually, data: Data) -> list[Premise]:
     return [*premises, Premise("the growth of the integral", Growth(setting, level, subject, value))]
 
 
+def persistence(goal: Eventually, data: Data) -> list[Premise]:
+    """Persistence in the mean, by invasion. Let f > 0 and r > 0. Let log f + the integral of g be at least
+    r t + o(t), by the strong law, where g <= C <f> over lags with an exponential moment. Then the time
+    average of f is in the end positive.
+
+    Proof. By Fubini's theorem the integral of g is at most C' times that of f, and a constant from the
+    history. The lemma of `time_average` puts the average at r/C' or above.
+    """
+    subject, value = bound_of(goal, "average", "<")
+    setting, rare = goal.setting, -subject
+    rate, crowding = constant_from(setting.model, data["rate"]), expression_from(data["crowding"])
+    require(value == 0, "the theorem gives no level")
+    premises = must("the quantity is positive", setting, rare, ">") + continuous(setting, rare)
+    premises += defined(setting, rate) + must("it grows where it is rare", setting, rate, ">")
+    small = Dominated(setting, crowding, rare, slack=Slack(memory=Memory.FADING))
+    premises.append(Premise("the rest vanishes with it", small))
+    return premises + strong_law(Growth(setting, -sp.log(rare), -crowding, -rate), data)
+
+
 def average_of_limit(goal: Eventually, data: Data) -> list[Premise]:
     """The time average of a locally bounded quantity is in the end at most its limsup."""
     subject, value = bound_of(goal, "average", "<=")
@@ -152,6 +179,7 @@ def supermartingale_exponent(goal: Eventually, data: Data) -> list[Premise]:
 RULES = (
     Rule("strong_law", "Itô's formula and the strong law for martingales", Growth, strong_law),
     Rule("time_average", "a time average", Eventually, time_average),
+    Rule("persistence", "persistence in the mean, by invasion", Eventually, persistence),
     Rule("average_of_limit", "the average of a quantity with a limit", Eventually, average_of_limit),
     Rule("log_exponent", "the sample exponent from log V", Eventually, log_exponent),
     Rule("lower_exponent", "the sample exponent from -log V", Eventually, lower_exponent),

@@ -29,7 +29,8 @@ from itocheck.proofs.evidence import Data, Premise, Rule, require
 from itocheck.proofs.goals import Setting
 from itocheck.proofs.statements import Bound
 from itocheck.symbolic.generator import generator
-from itocheck.symbolic.nodes import Expr, Past, Symbol
+from itocheck.symbolic.model import Model
+from itocheck.symbolic.nodes import Expr, Int, Past, Symbol
 from itocheck.symbolic.normal import normal_form
 from itocheck.symbolic.relations import MIRRORED, Condition, Relation
 from itocheck.symbolic.signs import is_undefined
@@ -197,6 +198,15 @@ def restart(goal: Decay | Eventually | Growth, data: Data) -> list[Premise]:
     ]
 
 
+def _at_one_time(model: Model, rate: Expr, settled: dict[Symbol, Expr]) -> Expr:
+    """With the limits of the `settled` states put in, and moved to the present if it then reads one time."""
+    rest = normal_form(at_values(rate, settled), model)
+    pasts = rest.atoms(Past)
+    if len({node.lag for node in pasts}) == 1 and not rest.has(Int, *model.states) and is_autonomous(rest):
+        return rest.xreplace({node: node.state for node in pasts})
+    return rest
+
+
 def limit_set(goal: Eventually, data: Data) -> tuple[Setting, list[Premise]]:
     """Where the limit points of a path lie, by LaSalle's theorem, and the premises for that."""
     setting, model = whole(goal.setting), goal.setting.model
@@ -226,8 +236,7 @@ def limit_set(goal: Eventually, data: Data) -> tuple[Setting, list[Premise]]:
             if not (state - vanishing).has(*model.states):
                 settled[state] = state - vanishing
         for rate in (generator(model, vanishing), *noises(model, vanishing)):
-            past = {node: settled[node.state] for node in rate.atoms(Past) if node.state in settled}
-            present = normal_form(rate.xreplace(past), model)
+            present = _at_one_time(model, rate, settled)
             if present != 0 and is_pointwise(present) and not is_undefined(present):
                 limits = limits.assuming(Relation(present, "=="))
     return limits, premises
@@ -237,7 +246,8 @@ def lasalle(goal: Eventually, data: Data) -> list[Premise]:
     """The stochastic LaSalle theorem. Let V >= 0 be smooth and proper, with L[V] <= -k |w|. Let w and the
     autonomous coefficients be continuous on the closure, off the faces where V is infinite. Then each
     limit point of almost every path has w = 0 and, with `quiet`, noise V = 0. If a polynomial g
-    vanishes at all limit points, so do L[g] and its noise, unless they read a past that has no limit.
+    vanishes at all limit points, so do L[g] and its noise, unless they read states without a limit
+    at several times.
 
     Proof. By the semimartingale convergence theorem V converges, and |w| and |noise V|^2 have finite
     integrals. So the path stays in a compact set, on which the coefficients are bounded. Whenever a

@@ -23,18 +23,23 @@ from itocheck.proofs.checker.theorems.limits import bound_of
 from itocheck.proofs.checker.theorems.matrices import hurwitz_conditions, matrix_from
 from itocheck.proofs.checker.theorems.regularity import continuous, smooth
 from itocheck.proofs.checker.theorems.settings import (
+    at_point,
     at_start,
     constant_from,
     defined,
     expression_from,
     expressions_in,
     guarded,
+    is_pointwise,
     must,
     noises,
     power_from,
     require_fresh,
     states_in,
+    within,
+    without_noise,
 )
+from itocheck.proofs.checker.theorems.statements import linearised
 from itocheck.proofs.evidence import Data, Premise, Rule, require
 from itocheck.proofs.goals import Setting
 from itocheck.proofs.statements import Moments
@@ -258,6 +263,22 @@ def mean_growth(goal: Eventually, data: Data) -> list[Premise]:
     return [*premises, Premise("the mean is finite", Moderate(setting, subject))]
 
 
+def linear_mean(goal: Eventually, data: Data) -> list[Premise]:
+    """Let the drift and f be affine in the history, and the states moderate. Then Itô's integrals are
+    martingales and, by Fubini's theorem, the mean of the solution solves the equation without its noise.
+    So E[f] is f along a solution of that equation, in the whole space."""
+    setting, model, bound = goal.setting, goal.setting.model, goal.bound
+    require(bound.of_mean and is_pointwise(bound.subject), "expected the mean of a function of the present")
+    anywhere, origin = within(setting, ()), [sp.S.Zero] * len(model.states)
+    premises = continuous(anywhere, bound.subject, *model.drift)
+    for entry in (bound.subject, *model.drift):
+        affine = at_point(model, entry, origin) + linearised(model, entry, origin)
+        premises += must("the terms are affine", anywhere, entry, "==", affine)
+    premises += _integrable_below(setting, *model.states, *(-state for state in model.states))
+    calm = replace(anywhere, model=without_noise(anywhere.model))
+    return [*premises, Premise("the mean's own equation", Eventually(calm, replace(bound, of_mean=False)))]
+
+
 RULES = (
     Rule("bounded_above", "a bounded quantity", Moderate, bounded_above),
     Rule("linear_growth", "moments under linear growth", Moderate, linear_growth),
@@ -268,5 +289,6 @@ RULES = (
     Rule("stationary_moments", "stable moment equations", Eventually, stationary_moments),
     Rule("mean_limit", "Dynkin's formula and Gronwall's lemma, in the limit", Eventually, mean_limit),
     Rule("mean_average", "Dynkin's formula, averaged over time", Eventually, mean_average),
+    Rule("linear_mean", "the equation of the mean, for a linear drift", Eventually, linear_mean),
     Rule("mean_growth", "the exponent of a submartingale", Eventually, mean_growth),
 )

@@ -156,6 +156,10 @@ def variance(model: Model, functional: Expr) -> Expr:
     return sp.Add(*(entry**2 for entry in noises(model, functional)))
 
 
+def without_noise(model: Model) -> Model:
+    return replace(model, noises=(), diffusion=((),) * len(model.states))
+
+
 def distance_squared(model: Model, point: Sequence[Expr]) -> Expr:
     return sp.Add(*((state - value) ** 2 for state, value in zip(model.states, point, strict=True)))
 

@@ -15,9 +15,8 @@ from itocheck.proofs.evidence import Data, Evidence
 from itocheck.proofs.search.theorems.estimates import gain_plan
 from itocheck.proofs.search.theorems.extremes import sign, sign_of_term, supremum, typical
 from itocheck.proofs.search.theorems.prover import Search, step
-from itocheck.proofs.search.theorems.rational import factored
+from itocheck.proofs.search.theorems.rational import factored, solve_exactly
 from itocheck.proofs.search.theorems.terms import Chart, Term, over_the_lag, terms_of, total
-from itocheck.proofs.search.theorems.weights import solve_exactly
 from itocheck.symbolic.generator import generator
 from itocheck.symbolic.nodes import Expr, Past, Symbol
 

@@ -10,7 +10,13 @@ import sympy as sp
 
 from itocheck.proofs.checker.theorems.decay import slack_for
 from itocheck.proofs.checker.theorems.goals import Decay, Order
-from itocheck.proofs.checker.theorems.settings import is_constant, is_pointwise, states_in, within
+from itocheck.proofs.checker.theorems.settings import (
+    is_autonomous,
+    is_constant,
+    is_pointwise,
+    states_in,
+    within,
+)
 from itocheck.proofs.evidence import Evidence, Goal
 from itocheck.proofs.goals import Obligation, Setting
 from itocheck.proofs.search.theorems.comparison import Inputs, comparisons
@@ -24,7 +30,7 @@ from itocheck.proofs.search.theorems.families import (
     neutral_form,
     with_memory,
 )
-from itocheck.proofs.search.theorems.forcing import with_forcing, with_seasons
+from itocheck.proofs.search.theorems.forcing import inflow_to_come, with_seasons
 from itocheck.proofs.search.theorems.margins import fresh
 from itocheck.proofs.search.theorems.prover import Search, step
 from itocheck.proofs.search.theorems.rational import lowest_terms
@@ -202,10 +208,22 @@ def _by_itself(search: Search, goal: Decay) -> Iterator[Evidence]:
     """The subject, or its square, as V."""
     setting, side = goal.setting, sign(search, goal.setting, goal.subject)
     function = side * goal.subject if side else goal.subject**2
-    for form in dict.fromkeys((function, with_forcing(search, setting, function))):
+    for form in dict.fromkeys((function, function + 2 * inflow_to_come(search, setting, function))):
         yield step("krasovskii", V=form, gauge=form)
     if not goal.mean and setting.model.noises and len(states_in(setting.model, function)) > 1:
         yield step("small_power", V=function, positive=positive(search, setting, function))
+
+
+def _forced(search: Search, goal: Decay) -> Iterator[Evidence]:
+    """An inflow that fades decays by itself, and is then an input to a Krasovskii functional."""
+    setting, model, hint = goal.setting, goal.setting.model, search.hints.lyapunov
+    squares = sp.Add(*((x - search.centre[x]) ** 2 for x in reach(model, states_in(model, goal.subject))))
+    for function in (*([] if hint is None else [hint]), with_memory(search, setting, squares, search.centre)):
+        wave = sp.Add(*(term.monomial for term in terms_of(model, inflow_to_come(search, setting, function))))
+        if wave != 0 and not goal.known:
+            yield step("krasovskii", V=wave, gauge=wave)
+        elif goal.known == (wave,):
+            yield step("krasovskii", V=function, gauge=squares, inputs=((wave, 0, 1),))
 
 
 def decay(search: Search, goal: Decay) -> Iterator[Evidence]:
@@ -217,10 +235,12 @@ def decay(search: Search, goal: Decay) -> Iterator[Evidence]:
             yield from decay(search, goal)
         return
     yield from _conclusions(search, goal)
+    yield from _forced(search, goal) if model.delayed and not is_autonomous(model.coefficients) else ()
     pathwise = not (goal.known or goal.mean or goal.point or goal.uniform)
     if pathwise and absorbing(search, goal.setting) and not model.delayed:
         yield from restarts(search, goal)
-        return
+        if not search.may_labour():
+            return
     if not goal.known:
         hint = search.hints.lyapunov
         for function in () if hint is None or is_constant(model, hint) else (hint,):
@@ -238,7 +258,8 @@ def decay(search: Search, goal: Decay) -> Iterator[Evidence]:
             if search.only_the_rest_failed(goal):
                 return
     if not goal.known:
-        yield from () if goal.subject.has(Past) else _by_itself(search, goal)
+        saturating = sp.denom(sp.together(goal.subject)).has(*model.states)
+        yield from () if saturating or goal.subject.has(Past) else _by_itself(search, goal)
         if pathwise and model.delayed:
             yield from restarts(search, goal)
 

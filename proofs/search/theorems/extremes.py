@@ -291,7 +291,7 @@ def guesses(search: Search, setting: Setting, expression: Expr) -> list[Expr]:
         )
         for signs in product((sp.S.One, -sp.S.One), repeat=len(waves[:3])):
             fixed = variant.xreplace(dict(zip(waves, signs, strict=False)))
-            fixed = fixed.xreplace({t: 0}) if not fixed.has(Past) else fixed
+            fixed = fixed.xreplace({t: sp.S.Zero}) if not fixed.has(Past) else fixed
             peaks = [fixed]
             for state in states if len(states) <= 3 else ():
                 peaks += [value for peak in peaks[:4] for value in _stationary(peak, state)]

@@ -15,7 +15,7 @@ from itocheck.proofs.evidence import Rejected
 from itocheck.proofs.goals import Setting
 from itocheck.proofs.search.theorems.extremes import concrete, interval, positive, sign, sign_of_term, size
 from itocheck.proofs.search.theorems.prover import Search
-from itocheck.proofs.search.theorems.rational import factored
+from itocheck.proofs.search.theorems.rational import factored, solve_exactly
 from itocheck.proofs.search.theorems.terms import (
     centred,
     is_affine,
@@ -30,7 +30,6 @@ from itocheck.proofs.search.theorems.weights import (
     by_monomial,
     cancelling,
     never_positive,
-    solve_exactly,
 )
 from itocheck.symbolic.errors import InputError
 from itocheck.symbolic.expansion import slope

@@ -36,13 +36,13 @@ def primitive(model: Model, monomial: Expr) -> Expr | None:
     return {sp.sin: -sp.cos(angle), sp.cos: sp.sin(angle), sp.exp: wave}[wave.func] / speed
 
 
-def with_forcing(search: Search, setting: Setting, function: Expr) -> Expr:
-    """V, and twice all that its fading inflow has yet to bring."""
-    model = setting.model
+def inflow_to_come(search: Search, setting: Setting, function: Expr) -> Expr:
+    """All that the fading terms of L[V] have yet to bring."""
+    model, found = setting.model, sp.S.Zero
     for term in terms_of(model, timed_part(model, generator(model, function))):
         if term.monomial.has(sp.exp) and (tail := primitive(model, term.monomial)) is not None:
-            function -= 2 * size(search, setting, term.coefficient) * tail
-    return function
+            found -= size(search, setting, term.coefficient) * tail
+    return found
 
 
 def with_seasons(model: Model, function: Expr) -> Expr:

@@ -10,7 +10,14 @@ from itertools import islice
 import sympy as sp
 
 from itocheck.proofs.checker.theorems.goals import Eventually, Growth
-from itocheck.proofs.checker.theorems.settings import is_constant, is_pointwise, states_in, variance
+from itocheck.proofs.checker.theorems.settings import (
+    at_values,
+    is_constant,
+    is_pointwise,
+    states_in,
+    variance,
+    without_noise,
+)
 from itocheck.proofs.evidence import Evidence
 from itocheck.proofs.goals import Setting
 from itocheck.proofs.search.theorems.decay import cut
@@ -43,15 +50,11 @@ from itocheck.proofs.statements import Bound
 from itocheck.symbolic.derivative import derivative
 from itocheck.symbolic.expansion import multiply_out
 from itocheck.symbolic.generator import generator
-from itocheck.symbolic.model import Model
 from itocheck.symbolic.nodes import Expr, Past
 from itocheck.symbolic.relations import Relation
+from itocheck.symbolic.signs import is_undefined
 
 ZERO, ONE = sp.S.Zero, sp.S.One
-
-
-def _calm(model: Model) -> Model:
-    return replace(model, noises=(), diffusion=((),) * len(model.states))
 
 
 def _gauges(search: Search, setting: Setting, subject: Expr) -> Iterator[tuple[Expr, Fraction]]:
@@ -128,7 +131,10 @@ def _weighted(search: Search, goal: Eventually) -> Iterator[Evidence]:
 
 def averages(search: Search, goal: Eventually) -> Iterator[Evidence]:
     setting, subject = goal.setting, goal.bound.subject
-    dying = dying_states(search, setting, states_in(setting.model, subject)) if goal.bound.value == 0 else []
+    # Terms of both signs may cancel on average, with no state dying.
+    mixed = is_affine(setting.model, subject) and sign(search, setting, subject) is None
+    read = states_in(setting.model, sp.numer(subject)) if goal.bound.value == 0 and not mixed else ()
+    dying = dying_states(search, setting, read)
     if dying and value_at(setting.model, subject, dict.fromkeys(dying, ZERO)) == 0:
         yield step("average_of_limit")
     # The logarithm needs no lower bound on its argument, so it goes first where it applies.
@@ -155,28 +161,52 @@ def _logarithmic(search: Search, goal: Eventually, sourced: bool) -> Iterator[Ev
                 yield step("time_average", log=potential.share, lower=side == -1, may_vanish=not strict)
         if side == 1 and not sourced:
             # Itô's term in L[log f] is never positive, so the drift alone may fix the weight.
-            calm = replace(alive, model=_calm(setting.model))
+            calm = replace(alive, model=without_noise(setting.model))
             for potential in islice(potentials(search, calm, ZERO, subject, level), 1):
                 yield step("time_average", log=potential.share, may_vanish=not strict)
 
 
-def _strong_law(search: Search, goal: Growth, found: Potential) -> Iterator[Evidence]:
-    model = goal.setting.model
-    data = {"V": found.function, "excess": found.excess, "input": found.source}
-    if found.value is None or search.holds(goal.setting, found.value, "<=", goal.value):
-        yield step("strong_law", **data)
-        if (
-            search.latest is not None
-            and "martingale" in search.latest.missing
-            and variance(model, found.function) != 0
-        ):
-            yield step("strong_law", **data, absorbed=True)
-            yield step("strong_law", **data, auxiliary=found.function)
+def invasion(search: Search, goal: Eventually) -> Iterator[Evidence]:
+    """A state persists if it grows on average, along the equations that hold where it is zero."""
+    setting, model, state = goal.setting, goal.setting.model, -goal.bound.subject
+    if goal.bound.value != 0 or state not in model.states or not positive(search, setting, state):
+        return
+
+    def rare(entry: Expr) -> Expr:
+        return at_values(entry, {state: ZERO})
+
+    rows = tuple(tuple(map(rare, row)) for row in model.diffusion)
+    face = replace(model, drift=tuple(map(rare, model.drift)), diffusion=rows)
+    decline = rare(simplified(model, generator(model, -sp.log(state))))
+    if any(map(is_undefined, (decline, *face.coefficients))):
+        return
+    for sourced in (False, True):
+        for found in potentials(search, replace(setting, model=face), ZERO, decline, sourced=sourced):
+            function = found.function - sp.log(state)
+            crowding = generator(model, function) - generator(face, found.function) - decline
+            data = {"rate": -found.value, "crowding": factored(simplified(model, crowding))}
+            yield from _martingales(search, setting, replace(found, function=function), "persistence", **data)
+
+
+def _martingales(
+    search: Search, setting: Setting, found: Potential, rule: str, **data: object
+) -> Iterator[Evidence]:
+    """The step, with each way to show that its martingale is o(t)."""
+    data |= {"V": found.function, "excess": found.excess, "input": found.source}
+    yield step(rule, **data)
+    if (
+        search.latest is not None
+        and "martingale" in search.latest.missing
+        and variance(setting.model, found.function) != 0
+    ):
+        yield step(rule, **data, absorbed=True)
+        yield step(rule, **data, auxiliary=found.function)
 
 
 def growth(search: Search, goal: Growth) -> Iterator[Evidence]:
     for found in _candidates(search, goal):
-        yield from _strong_law(search, goal, found)
+        if found.value is None or search.holds(goal.setting, found.value, "<=", goal.value):
+            yield from _martingales(search, goal.setting, found, "strong_law")
 
 
 def _candidates(search: Search, goal: Growth) -> Iterator[Potential]:
@@ -238,7 +268,7 @@ def estimates(search: Search, setting: Setting, bound: Bound) -> Iterator[Expr]:
             yield scale * best
         if side == 1 and (waves := timed_part(model, drift)) != 0:
             # Waves average out, and Itô's term in L[log V] is never positive.
-            steady = simplified(model, generator(_calm(model), level) + rate - waves)
+            steady = simplified(model, generator(without_noise(model), level) + rate - waves)
             yield from () if (best := supremum(search, alive, steady)) is None else [scale * best]
         for sourced in (False, True):
             yield from (

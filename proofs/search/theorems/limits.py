@@ -12,7 +12,7 @@ from itocheck.proofs.checker.theorems.limits import limit_set
 from itocheck.proofs.checker.theorems.settings import is_constant, is_pointwise, noises, states_in
 from itocheck.proofs.evidence import Evidence, Rejected
 from itocheck.proofs.goals import Obligation, Setting
-from itocheck.proofs.search.theorems.extremes import bounds_on, positive, sign
+from itocheck.proofs.search.theorems.extremes import bounds_on, positive, sign, supremum
 from itocheck.proofs.search.theorems.families import energies, poles_of, rest_points, wells_of
 from itocheck.proofs.search.theorems.prover import Search, step
 from itocheck.proofs.search.theorems.regions import driven_rate, natural_rates, relaxation
@@ -25,6 +25,7 @@ from itocheck.proofs.search.theorems.terms import (
     value_at,
 )
 from itocheck.proofs.statements import Bound
+from itocheck.symbolic.equilibria import equilibria
 from itocheck.symbolic.errors import InputError
 from itocheck.symbolic.generator import generator
 from itocheck.symbolic.model import Model
@@ -54,6 +55,10 @@ def centres(search: Search, setting: Setting, bound: Bound) -> list[dict[Symbol,
         op, target = ("==", ZERO) if bound.kind == "exponent" else (bound.op, bound.value)
         if value is not None and search.holds(setting, value, op, target):
             found.append(point)
+    if not found and bound.kind == "limit" and bound.subject in setting.model.states and search.may_labour():
+        # With this state at its claimed limit, nonlinear equations may be solved too.
+        points = (each.point for each in equilibria(setting.model, {bound.subject: bound.value}))
+        found = [dict(point) for point in points if is_constant(setting.model, tuple(point.values()))]
     return found[:2]
 
 
@@ -88,6 +93,11 @@ def pathwise_limits(search: Search, goal: Eventually) -> Iterator[Evidence]:
     setting, model, subject, value = goal.setting, goal.setting.model, goal.bound.subject, goal.bound.value
     if search.holds(setting, subject, "<=", value):
         yield step("bound_throughout")
+    for state in in_order(model, states_in(model, sp.numer(subject))):
+        # A saturating response is at most its first slope times the state.
+        if value == 0 and sp.denom(subject).has(*model.states) and sign(search, setting, state) == 1:
+            top = supremum(search, setting, subject / state)
+            yield from () if top is None else [step("bound_throughout", excess=top * state)]
     if (
         subject.has(Past)
         or any(noises_of(model, subject))
@@ -146,6 +156,9 @@ def _losses(search: Search, setting: Setting, drift: Expr) -> Iterator[Expr]:
     if is_pointwise(drift):
         yield -drift
     else:
+        # Volterra's functions lose (x - c)^2/x.
+        poles = {atom for term in terms for atom, _ in term.atoms}
+        yield from (z**2 / x for x, z in zip(model.states, deviations, strict=True) if 1 / x in poles)
         yield from (z**2 for z in deviations if len(deviations) > 1 or not plain)
 
 

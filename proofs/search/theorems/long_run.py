@@ -9,10 +9,11 @@ from itocheck.proofs.checker.theorems.settings import is_pointwise
 from itocheck.proofs.evidence import Evidence
 from itocheck.proofs.search.theorems.decay import restarts, small_constant
 from itocheck.proofs.search.theorems.extremes import sign
-from itocheck.proofs.search.theorems.growth import averages, estimates, exponents, in_the_limit
+from itocheck.proofs.search.theorems.growth import averages, estimates, exponents, in_the_limit, invasion
 from itocheck.proofs.search.theorems.limits import centres, convergence, noises_of, pathwise_limits
 from itocheck.proofs.search.theorems.means import mean_bounds
 from itocheck.proofs.search.theorems.prover import Search, step
+from itocheck.proofs.search.theorems.terms import is_affine, terms_of
 
 
 def _sharper(search: Search, goal: Eventually) -> Iterator[Evidence]:
@@ -64,7 +65,10 @@ def _average(search: Search, goal: Eventually) -> Iterator[Evidence]:
     ):
         # Such a bound is trivial for some parameters, and the weights must be found for the others.
         yield step("parameter_cases", value=value)
-    yield from averages(search, goal) if op == "<=" else () if op == "<" else [step("long_run_sides")]
+    if op in ("<", "<="):
+        yield from averages(search, goal) if op == "<=" else invasion(search, goal)
+    else:
+        yield step("long_run_sides")
     yield from _centred(search, goal)
     yield from _sharper(search, goal) if op == "<" else ()
     yield from restarts(search, goal) if op in ("<", "<=") and not search.centre else ()
@@ -82,7 +86,16 @@ def _cases(search: Search, goal: Eventually) -> Iterator[Evidence]:
                 search.splitting = False
 
 
+def _is_linear_with_memory(goal: Eventually) -> bool:
+    """Without a delay, the moment equations do as well."""
+    model = goal.setting.model
+    degrees = (term.degree for entry in model.drift for term in terms_of(model, entry))
+    return model.delayed and is_affine(model, goal.bound.subject) and all(degree <= 1 for degree in degrees)
+
+
 def eventually(search: Search, goal: Eventually) -> Iterator[Evidence]:
+    if goal.bound.of_mean and _is_linear_with_memory(goal):
+        yield step("linear_mean")
     if goal.bound.kind == "exponent":
         yield from _exponent(search, goal)
     elif goal.bound.of_mean:

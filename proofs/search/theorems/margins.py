@@ -67,6 +67,10 @@ def margins(search: Search, goal: Dominated) -> Iterator[Evidence]:
     terms = terms_of(model, -goal.small, chart)
     if goal.large == 0 and _is_flat(search, goal, terms, chart):
         return
+    if sp.denom(goal.reserve) in model.states:
+        # The loss (x - c)^2/x of a Volterra term is x for large x, where its rate shows.
+        linear = (x for x in terms_of(model, -goal.small) if x.monomial == sp.denom(goal.reserve))
+        yield from (step("margin", terms=((term.coefficient, goal.reserve),)) for term in linear)
     yield from _from_terms(search, goal, terms, chart)
     for relation in search.hints.steps:
         for bound in (relation.left, relation.right):

@@ -21,15 +21,14 @@ from itocheck.proofs.checker.theorems.settings import (
 from itocheck.proofs.evidence import Evidence
 from itocheck.proofs.goals import Problem, Setting
 from itocheck.proofs.search.theorems.estimates import powers_to_try
-from itocheck.proofs.search.theorems.extremes import positive, sign, supremum
+from itocheck.proofs.search.theorems.extremes import positive, sign, sign_of_term, supremum
 from itocheck.proofs.search.theorems.families import fading_form
-from itocheck.proofs.search.theorems.forcing import timed_part
+from itocheck.proofs.search.theorems.forcing import inflow_to_come, timed_part
 from itocheck.proofs.search.theorems.potentials import potentials, scalings
 from itocheck.proofs.search.theorems.prover import Search, step
-from itocheck.proofs.search.theorems.rational import factored
+from itocheck.proofs.search.theorems.rational import factored, solve_exactly
 from itocheck.proofs.search.theorems.regions import driven_rate, fading_forms, natural_rates, relaxation
-from itocheck.proofs.search.theorems.terms import chart_of, present_part, simplified, terms_of, total
-from itocheck.proofs.search.theorems.weights import solve_exactly
+from itocheck.proofs.search.theorems.terms import chart_of, present_part, simplified, terms_of
 from itocheck.proofs.statements import Moments
 from itocheck.symbolic.derivative import derivative
 from itocheck.symbolic.expansion import multiply_out, slope
@@ -235,15 +234,27 @@ def moments(search: Search, goal: Along) -> Iterator[Evidence]:
     yield from map(proposal, islice(product(*options), 4))
 
 
-def _tangent(setting: Setting, function: Expr, level: Expr) -> list[Expr]:
-    """The slope of -L[V] as a function of V = c x^n, where V is at this level."""
-    model, terms = setting.model, terms_of(setting.model, function)
-    if len(terms) != 1 or len(terms[0].atoms) != 1 or (state := terms[0].atoms[0][0]) not in model.states:
+def _tangent(search: Search, setting: Setting, function: Expr, level: Expr) -> list[Expr]:
+    """The slope of -L[V] as a function of V, where V is at this level, along an axis on which V = c x^n."""
+    model = setting.model
+    axes = [x for x in model.states if function.has(x) and is_pointwise(function)]
+    if not axes:
         return []
-    drift = generator(model, function)
-    drift = total(term for term in terms_of(model, drift) if states_in(model, term.monomial) <= {state})
+    state, drift = axes[0], ZERO
+    terms = [term for term in terms_of(model, function) if states_in(model, term.monomial) <= {state}]
+    if len(terms) != 1 or [atom for atom, _ in terms[0].atoms] != [state]:
+        return []
+    for term in terms_of(model, generator(model, function)):
+        delayed = sp.Mul(*(atom**power for atom, power in term.atoms if atom.has(Past)))
+        if states_in(model, term.monomial / delayed) <= {state}:
+            harmless = delayed != 1 and sign_of_term(search, setting, term) == -1
+            top = ONE if delayed == 1 else ZERO if harmless else supremum(search, setting, delayed)
+            if top is None:
+                return []
+            drift += top * term.value / delayed
     if not is_pointwise(drift) or drift.has(Call):
         return []
+    function = terms[0].value
     root = sp.powdenest(factored(level / terms[0].coefficient) ** sp.Rational(1, terms[0].degree), force=True)
     ratio = factored(-derivative(drift, state) / derivative(function, state))
     return [factored(ratio.xreplace({state: root.replace(sp.Abs, lambda inner: inner)}))]
@@ -257,7 +268,7 @@ def _rates(search: Search, goal: MeanCurve, function: Expr, curve: Expr) -> list
     rates = [factored(-speed) for speed in speeds if speed is not None] or [ZERO]
     rates += natural_rates(search, setting, function)
     rates += _tangent(
-        setting, function, curve.xreplace({node: ZERO for node in curve.atoms(sp.exp) if node.has(t)})
+        search, setting, function, curve.xreplace({node: ZERO for node in curve.atoms(sp.exp) if node.has(t)})
     )
     return [rate for rate in dict.fromkeys([*rates, ZERO]) if is_constant(model, rate)]
 
@@ -289,6 +300,8 @@ def mean_curve(search: Search, goal: MeanCurve) -> Iterator[Evidence]:
                 else ONE
             )
             functions += [scale * hint for scale in (ONE, *scales[-2:], start) if is_constant(model, scale)]
+        if not is_autonomous(model.coefficients):
+            functions.append(subject + inflow_to_come(search, setting, subject))
         for function in dict.fromkeys(functions):
             for rate in _rates(search, goal, function, curve):
                 source = simplified(model, derivative(curve, t) + rate * curve)
@@ -332,7 +345,7 @@ def mean_bounds(search: Search, goal: Eventually) -> Iterator[Evidence]:
         rates = [
             *(fit[:1] if fit else ()),
             *natural_rates(search, setting, function),
-            *_tangent(setting, function + value, value),
+            *_tangent(search, setting, function + value, value),
             *driven_rate(search, setting, subject),
         ]
         for rate in dict.fromkeys(k for k in rates if is_constant(model, k) and positive(search, setting, k)):

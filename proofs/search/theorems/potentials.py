@@ -10,7 +10,7 @@ import sympy as sp
 
 from itocheck.proofs.checker.theorems.goals import Eventually
 from itocheck.proofs.checker.theorems.memory import window
-from itocheck.proofs.checker.theorems.settings import degree_of, is_pointwise, states_in
+from itocheck.proofs.checker.theorems.settings import at_values, degree_of, is_pointwise, states_in
 from itocheck.proofs.goals import Setting
 from itocheck.proofs.search.theorems.extremes import interval, positive, sign, sign_of_term, supremum
 from itocheck.proofs.search.theorems.forcing import primitive
@@ -34,7 +34,7 @@ from itocheck.symbolic.model import Model
 from itocheck.symbolic.nodes import Expr, Past, Symbol, t
 
 ZERO, ONE = sp.S.Zero, sp.S.One
-MOST_CEILINGS = 3
+MOST_CEILINGS, ASIDE_SHARE = 3, 0.25
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ def dying_states(search: Search, setting: Setting, states: Iterable[Symbol]) -> 
     model = setting.model
     signed = [x for x in in_order(model, states) if interval(search, setting, x)[0] == 0]
     absorbed = [x for x in signed if all(term.atoms for term in terms_of(model, generator(model, x)))]
-    with search.around({}):
+    with search.around({}), search.aside(ASIDE_SHARE):
         return [
             x for x in absorbed if search.settle(Eventually(setting, Bound("limit", x, False, "<=", ZERO)))
         ]
@@ -93,6 +93,8 @@ def _mean_ceilings(search: Search, setting: Setting, states: Iterable[Symbol]) -
     for state in states:
         count = MOST_CEILINGS if positive(search, setting, state) else 0
         values = [p.value for p in islice(potentials(search, setting, ZERO, state, sp.log(state)), count)]
+        # Below its threshold the state dies out.
+        values = [value if sign(search, setting, value) else sp.Max(value, 0) for value in values]
         found += [
             value - state
             for value in dict.fromkeys(values)
@@ -140,8 +142,9 @@ def potentials(
     own = [term.monomial for term in terms_of(model, rate) if isinstance(term.monomial, sp.log)]
     waves = (term.monomial for term in terms_of(model, _drift(model, level + logarithm) + rate))
     own += [part for wave in waves if (part := primitive(model, wave)) is not None]
+    saturations = _saturations(search, setting, _drift(model, level + logarithm) + rate, others)
     seen = set()
-    for more in dict.fromkeys([(), tuple(logs), tuple(squares)]):
+    for more in dict.fromkeys([(), tuple(logs), tuple(squares), saturations]):
         parts = [*([logarithm] if logarithm != 0 else []), *states, *more, *own]
         parts += _memories(setting, [*(generator(model, part) for part in (level, *parts)), rate])
         for vanishes in _vanishing(model, dying):
@@ -151,11 +154,24 @@ def potentials(
                     yield found
 
 
+def _saturations(search: Search, setting: Setting, drift: Expr, states: Sequence[Symbol]) -> tuple[Expr, ...]:
+    """The potential of a response x/(a + x), to a state with an affine drift, is log(a + x)."""
+    model = setting.model
+    bases = {node.base for node in drift.atoms(sp.Pow) if node.exp == -1 and node.base.is_Add}
+    own = [base for base in bases if is_affine(model, base) and states_in(model, base) <= set(states)]
+    usable = [base for base in sorted(own, key=sp.default_sort_key) if positive(search, setting, base)]
+    return tuple(side * sp.log(base) for base in usable for side in (1, -1))
+
+
 def _vanishing(model: Model, dying: Sequence[Symbol]) -> Iterator[Callable[[Expr], bool]]:
     """Tests for a monomial that tends to zero: first by having only dying states, then by having any."""
-    yield lambda monomial: bool(read := states_in(model, monomial)) and read <= set(dying)
+
+    def vanishes(monomial: Expr) -> bool:
+        return bool(dying) and at_values(monomial, dict.fromkeys(dying, ZERO)) == 0
+
+    yield lambda monomial: states_in(model, monomial) <= set(dying) and vanishes(monomial)
     if dying:
-        yield lambda monomial: bool(states_in(model, monomial) & set(dying))
+        yield vanishes
 
 
 def driven(search: Search, setting: Setting, level: Expr) -> Iterator[Potential]:
@@ -242,7 +258,7 @@ def _solved(
                 yield Potential(
                     level + extra,
                     value,
-                    excess_over(search, setting, share * parts[0] - extra),
+                    excess_over(search, setting, (share * parts[0] if shared else ZERO) - extra),
                     source,
                     share,
                 )

@@ -101,6 +101,16 @@ class Search:
         finally:
             self.centre = outer
 
+    @contextmanager
+    def aside(self, share: float) -> Iterator[None]:
+        """A question by the way gets a part of the time. If that runs out, it is asked again later."""
+        outer, self.budget = self.budget, self.budget.share(share)
+        try:
+            yield
+        finally:
+            self.postponed |= self.budget.spent
+            self.budget = outer
+
     def may_labour(self) -> bool:
         """Costly guesses wait for a second round, in case another theorem needs none."""
         self.postponed = True
@@ -172,15 +182,12 @@ class Search:
     @contextmanager
     def _estimating(self) -> Iterator[None]:
         """One estimate must leave time for other theorems."""
-        outer = self.budget
-        if self.depth == 0:
-            self.budget = outer.share(0.7 if self.thorough else 0.35)
-        self.depth += 1
-        try:
-            yield
-        finally:
-            self.postponed |= self.budget.spent
-            self.budget, self.depth = outer, self.depth - 1
+        with self.aside(1.0 if self.depth else 0.7 if self.thorough else 0.35):
+            self.depth += 1
+            try:
+                yield
+            finally:
+                self.depth -= 1
 
     def _first_success(self, goal: Goal) -> Evidence | None:
         try:

@@ -22,7 +22,7 @@ THEOREMS = (
     *("first_approximation", "lyapunov_stability", "lasalle", "krasovskii", "halanay", "linear_system"),
     *("small_power", "dynkin_gronwall", "moment_equations", "stationary_moments", "mean_limit"),
     *("mean_average", "mean_growth", "supermartingale_exponent", "strong_law", "subexponential"),
-    *("ultimate_bound", "some_envelope", "some_constants"),
+    *("persistence", "linear_mean", "ultimate_bound", "some_envelope", "some_constants"),
     *("differential_inequality", "limit_by_continuity", "bound_throughout", "definite"),
 )
 INVARIANCE = ("inward_faces", "log_barriers", "khasminskii")

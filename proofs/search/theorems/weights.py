@@ -11,9 +11,9 @@ import sympy as sp
 from itocheck.proofs.goals import Setting
 from itocheck.proofs.search.theorems.extremes import sign, typical
 from itocheck.proofs.search.theorems.prover import Search
-from itocheck.proofs.search.theorems.rational import factored
+from itocheck.proofs.search.theorems.rational import solve_exactly
 from itocheck.proofs.search.theorems.terms import Chart, Term, terms_of
-from itocheck.symbolic.nodes import Expr, Int
+from itocheck.symbolic.nodes import Expr
 
 Row = list[Expr]
 
@@ -109,23 +109,3 @@ def _vertex(program: Program, value: Callable[[Expr], float]) -> list[Expr] | No
         return None
     system = sp.Matrix([row for row, _ in basis])
     return solve_exactly(system[:, :-1], -system[:, -1])
-
-
-def solve_exactly(matrix: sp.Matrix, right: sp.Matrix, cleared: bool = False) -> list[Expr] | None:
-    """The solution or, if `cleared`, that times the determinant, which has no new denominator."""
-    from sympy.polys.matrices import DomainMatrix
-
-    joined = matrix.row_join(right)
-    opaque = joined.atoms(Int, sp.Function) | {p for p in joined.atoms(sp.Pow) if not p.exp.is_Integer}
-    names = {node: sp.Dummy() for node in sorted(opaque, key=sp.default_sort_key)}
-    table = DomainMatrix.from_Matrix(joined.xreplace(names)).to_field()
-    square, column = table[:, : matrix.cols], table[:, matrix.cols :]
-    determinant = square.det()
-    if not determinant:
-        return None
-    solution = square.lu_solve(column)
-    back = {name: node for node, name in names.items()}
-    return [
-        factored(entry).xreplace(back)
-        for entry in (solution * determinant if cleared else solution).to_Matrix()
-    ]
