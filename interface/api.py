@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -306,6 +307,9 @@ def _equations(given: Any, noises: list[str], words: Translator) -> list[str]:
             terms = {"t": words.data(drift), **words.data(diffusion)}
             noises += [name for name in terms if name not in ("t", *noises)]
             right = " + ".join(f"({coefficient})*d{name}" for name, coefficient in terms.items())
+        elif isinstance(right, (tuple, list)) or not re.search(r"\bd\w|dt", str(right)):
+            remedy = "Give a pair (drift, diffusion), with 0 for a state without noise."
+            raise InputError(f"the equation for {state} is not a drift and a diffusion", remedy)
         found.append(f"d{words.name(state)} = {words.data(right)}")
     return found
 

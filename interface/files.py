@@ -27,9 +27,11 @@ def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None
         raise _cannot_write(path, error.strerror or str(error)) from error
 
 
-def check_writable(path: str | os.PathLike[str]) -> None:
+def check_writable(path: str | os.PathLike[str], source: str = "") -> None:
     """Refuse before the work starts, not after it."""
     target = Path(path)
+    if os.path.isfile(target) and os.path.isfile(source) and target.samefile(source):
+        raise InputError("this is the input file", "Name another file for the output.", Place(str(path)))
     if target.is_dir():
         raise _cannot_write(path, "it is a folder")
     if not target.exists() and not (target.parent.is_dir() and os.access(target.parent, os.W_OK)):

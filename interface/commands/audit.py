@@ -28,6 +28,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from itocheck.certificates import prepare_folder
+    from itocheck.files import check_writable
     from itocheck.reader import load
     from itocheck.reports.formats import check_report_path
     from itocheck.reports.terminal import print_report, progress_bar
@@ -35,6 +36,7 @@ def run(args: argparse.Namespace) -> int:
 
     for path in args.report:
         check_report_path(path)
+        check_writable(path, args.source)
     audit = load(args.source)
     if args.certificates is not None:
         prepare_folder(args.certificates)

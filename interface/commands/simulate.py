@@ -48,7 +48,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--csv", metavar="OUT", help="write a row for each point and time")
     add("--plot", metavar="OUT.png", help="a .png, .svg or .pdf file")
     add("--plot-kind", choices=("bands", "surface", "heatmap"), help="by default, what suits the sweep")
-    add("--threads", metavar="N", type=int, help="default: one for each core")
+    add("--threads", "--jobs", metavar="N", type=int, help="default: one for each core")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers")
     add("--checkpoint", metavar="DIR", help="for finished chunks (default, for a sweep: the cache)")
 
@@ -61,7 +61,7 @@ def run(args: argparse.Namespace) -> int:
     from itocheck.simulations import load_scenario, simulate_audit
 
     for path in filter(None, (args.csv, args.plot)):
-        check_writable(path)
+        check_writable(path, args.source)
     audit = load_scenario(args.source, args.scenario)
     settings = pairs("--set", args.set, "NAME=VALUE, as in --set mu=0.1")
     ranges = pairs("--vary", args.vary, "NAME=FROM:TO:COUNT, as in --vary mu=0.1:1:10")

@@ -110,6 +110,11 @@ class _AuditReader:
                 layers = layers.under(ancestor, ancestor)
             self.scopes[name] = self._scope(layers, entry, chosen)
         self.written = root["scenarios"].table()
+        if self.written and not any(
+            isinstance(e.value, dict) for k, e in self.written.items() if k != "initial"
+        ):
+            root["scenarios"].complain("the scenario has no name", "Write the heading as [scenarios.NAME].")
+            self.written = {}
         self.scenarios: dict[tuple[str, str], Assignment | None] = {}
 
     def _scope(self, layers: Layers, own: Entry, chosen: list[str]) -> Scope:
@@ -150,7 +155,8 @@ class _AuditReader:
             written = entry["id"].value
             name = str(written) if type(written) is int else entry["id"].string().strip()
             if not name:
-                entry.complain("the id is missing", 'Add id = "NAME".')
+                if written is None or isinstance(written, str):
+                    entry.complain("the id is missing", 'Add id = "NAME".')
             elif name in found or name in taken:
                 entry["id"].complain(f"the id {name!r} is used twice", "Give each claim its own.")
             else:
@@ -210,6 +216,9 @@ def read_audit(
     if not data:
         raise root.fault("the file is empty", "Start from the one that `itocheck new FILE` writes.")
     root.table(TOP_KEYS)
+    if "model" not in data:
+        # Without its model, every name in the file would be reported as undeclared.
+        document.raise_faults()
     reader = _AuditReader(root, choosable)
     scenario_models = {key: reader.model_of(key) for key in reader.written}
     scenarios, claims = {}, []

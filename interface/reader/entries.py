@@ -19,6 +19,15 @@ Path = tuple[str | int, ...]
 PIECES = re.compile(rf"{STRINGS.pattern}|[\[\]{{}},=\n]|[^\s\[\]{{}},=#\"']+", re.DOTALL)
 
 
+def _key_advice(key: str, allowed: Iterable[str]) -> str:
+    if key in ("assume", "assumptions", "hypotheses", "conditions") and "given" in allowed:
+        return "A claim's own hypotheses go under given."
+    if key in ("parameters", "assume", "noises", "calculus", "domain", "equations") and "claim" in allowed:
+        return "Put it under the heading [model]."
+    nearest = closest(key, allowed)
+    return f"Did you mean {nearest}?" if nearest else f"The keys here are: {', '.join(allowed)}."
+
+
 class Reported(Exception):
     """What failed depends on a fault that is already on the list."""
 
@@ -73,6 +82,7 @@ class Document:
                     name, table = key("]")[0], ()
                     counts.update({name: counts.get(name, -1) + 1} if many else {})
                     for end, part in enumerate(name, 1):
+                        found.setdefault((*table, part), (start, start))
                         table += (part, counts[name[:end]]) if name[:end] in counts else (part,)
                         found.setdefault(table, (start, start))
                 else:
@@ -149,11 +159,7 @@ class Entry:
         found: dict[str, Entry] = {}
         for key in self.value:
             if allowed is not None and key not in allowed:
-                nearest = closest(key, allowed)
-                remedy = (
-                    f"Did you mean {nearest}?" if nearest else f"The keys here are: {', '.join(allowed)}."
-                )
-                self[key].complain(f"{key} is not a key here", remedy, at_key=True)
+                self[key].complain(f"{key} is not a key here", _key_advice(key, allowed), at_key=True)
             elif canonical(key) in found:
                 self[key].complain(
                     f"{key} is given twice, in letters that look alike", "Keep one.", at_key=True

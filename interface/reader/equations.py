@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from itocheck.reader.entries import Entry
+from itocheck.reader.habits import refuse_equation_number
 from itocheck.reader.scope import Scope, check_kernels, forbid
 from itocheck.symbolic.derivative import derivative, free_in
 from itocheck.symbolic.errors import InputError
@@ -29,7 +30,17 @@ class Equation:
     guards: tuple[Guard, ...] = ()
 
 
+def _rate_of(equation: str) -> str | None:
+    """The state in dX/dt = ... or X' = ..."""
+    left = re.sub(r"\s|\(\s*t\s*\)", "", canonical(equation.partition("=")[0]))
+    found = re.fullmatch(r"d(\w+)/dt|(\w+)['′’]", left)
+    return found and (found[1] or found[2])
+
+
 def state_of(equation: str) -> str:
+    # Such an equation is refused later. Its state is declared, or every use of it would be a fault too.
+    if rate := _rate_of(equation):
+        return rate
     left = canonical(equation.partition("=")[0])
     found = re.fullmatch(r"d\s*([^\s()/]+)(\(\s*t\s*\))?", left)
     if not found or "=" not in equation:
@@ -42,6 +53,10 @@ def read_equation(entry: Entry, scope: Scope) -> Equation:
     names = ["dt", *(f"d{noise}" for noise in scope.names.noises)]
     differentials = {name: symbol(name) for name in names}
     with entry.reading():
+        refuse_equation_number(entry.formula(), scope.names)
+        if rate := _rate_of(entry.formula()):
+            remedy = f"Write d{rate} = (...)*dt, with the right side in the brackets."
+            raise fault(entry.formula(), 0, "the left side is a derivative, not a differential", remedy)
         formula = Formula(entry.formula(), scope.names, differentials)
         if formula.signs not in (["="], ["=="]):
             raise formula.fault(formula.signs[-1], "an equation has one = sign", FORM)

@@ -52,6 +52,14 @@ def _with_ancestors(table: Mapping[str, Any], name: str) -> list[Any]:
     return line
 
 
+def merged_scenario(data: Mapping[str, Any], name: str) -> dict[str, Any]:
+    """A scenario as written, with what it inherits."""
+    scenario: dict[str, Any] = {}
+    for entry in _with_ancestors(data["scenarios"], name):
+        scenario |= entry | {"initial": scenario.get("initial", {}) | entry.get("initial", {})}
+    return {key: value for key, value in scenario.items() if key not in ("model", "extends")}
+
+
 def _listed(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
@@ -78,11 +86,7 @@ def excerpt(audit: Audit, identifier: str) -> dict[str, Any]:
         "claim": [claim],
     }
     if "scenario" in claim:
-        scenario: dict[str, Any] = {}
-        for entry in _with_ancestors(data["scenarios"], claim["scenario"]):
-            scenario |= entry | {"initial": scenario.get("initial", {}) | entry.get("initial", {})}
-        kept = {key: value for key, value in scenario.items() if key not in ("model", "extends")}
-        result["scenarios"] = {claim["scenario"]: kept}
+        result["scenarios"] = {claim["scenario"]: merged_scenario(data, claim["scenario"])}
     result |= {"define": {}, "points": {}}
     pointed = _words(
         re.findall(

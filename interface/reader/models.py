@@ -12,6 +12,7 @@ import sympy as sp
 
 from itocheck.reader.entries import Entry, Reported
 from itocheck.reader.equations import read_equation, state_of
+from itocheck.reader.habits import Names
 from itocheck.reader.scope import Scope, forbid
 from itocheck.symbolic.derivative import free_in
 from itocheck.symbolic.errors import InputError
@@ -22,7 +23,7 @@ from itocheck.symbolic.nodes import OPERATORS, Call, Expr, Past, symbol, t
 from itocheck.symbolic.relations import Condition
 from itocheck.symbolic.signs import surely_positive
 from itocheck.symbolic.tokens import canonical, is_name
-from itocheck.symbolic.vocabulary import Term, Vocabulary, closest
+from itocheck.symbolic.vocabulary import Term, closest
 
 ADDED = ("parameters", "assume")
 REPLACED = ("noises", "calculus", "domain", "equations")
@@ -59,7 +60,7 @@ class ModelReader:
         for entry in self.lists["equations"]:
             with entry.reading():
                 self.equations[self._declare(state_of(entry.formula()), "a state", entry)] = entry
-        noises = self._declare_all("a noise", ((e.string(), e) for e in self.lists["noises"]))
+        noises = self._declare_all("a noise", ((self._noise(e), e) for e in self.lists["noises"]))
         self.kinds |= {f"d{name}": "a differential" for name in (*self.equations, *noises)}
         self.parameters = self._declare_all(
             "a parameter", ((e.string(), e) for e in self.lists["parameters"])
@@ -72,7 +73,7 @@ class ModelReader:
             names = self._declare_all(kind, self.tables[table].items(), at_key=True)
             self.tables = self.tables | {table: {name: self.tables[table][name] for name in names}}
         chosen = [name for name in choosable if name not in self.kinds and is_name(name)]
-        vocabulary = Vocabulary(
+        vocabulary = Names(
             {name: symbol(name) for name in (*self.parameters, *self.equations, *chosen)},
             tuple(map(symbol, self.equations)),
             tuple(noises),
@@ -83,13 +84,24 @@ class ModelReader:
         )
         self.scope = Scope(Model(), vocabulary, frozenset(map(symbol, chosen)))
 
+    def _noise(self, entry: Entry) -> str:
+        """W, where the list says W(t) or the differential dW."""
+        written = entry.string()
+        name = written.removesuffix("(t)")
+        used = {canonical(word) for e in self.equations.values() for word in re.findall(r"\w+", e.formula())}
+        if name.startswith("d") and canonical(name) in used and canonical(f"d{name}") not in used:
+            name = name[1:]
+        if name == written or not is_name(canonical(name)):
+            return written
+        entry.complain(
+            f"{written} is not the name of a noise", f'Write "{name}" here, and d{name} in equations.'
+        )
+        return name
+
     def _declare(self, written: str, kind: str, entry: Entry, at_key: bool = False) -> str:
         name = canonical(written)
         if not is_name(name):
-            several = re.split(r"[,\s]+", name.strip())
             remedy = "Start it with a letter, and go on with letters, digits and _."
-            if len(several) > 1 and all(map(is_name, several)):
-                remedy = "Give each name its own quotes: " + ", ".join(f'"{part}"' for part in several) + "."
             raise entry.fault(f"{written!r} is not a name", remedy, at_key=at_key)
         if name in self.kinds:
             raise entry.fault(f"{name} is already {self.kinds[name]}", "Use each name once.", at_key=at_key)
@@ -101,9 +113,15 @@ class ModelReader:
     ) -> list[str]:
         names = []
         for name, entry in written:
+            several = re.split(r"[,\s]+", name.strip())
+            if not at_key and len(several) > 1 and all(is_name(canonical(part)) for part in several):
+                quoted = ", ".join(f'"{part}"' for part in several)
+                entry.complain(f"{name!r} is not a name", f"Give each name its own quotes: [{quoted}].")
+            else:
+                several = [name]
             with entry.reading():
                 if at_key or isinstance(entry.value, str):
-                    names.append(self._declare(name, kind, entry, at_key))
+                    names += [self._declare(part, kind, entry, at_key) for part in several]
         return names
 
     def _once(self, table: str, name: str, read: Callable[[Entry], Any]) -> Any:

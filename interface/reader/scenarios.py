@@ -22,6 +22,7 @@ from itocheck.symbolic.nodes import Call, Density, Expr, Symbol, symbol, t
 from itocheck.symbolic.relations import Guard
 from itocheck.symbolic.signs import is_undefined
 from itocheck.symbolic.substitute import substitute
+from itocheck.symbolic.tokens import fault
 from itocheck.symbolic.vocabulary import Term, closest
 
 FAMILIES = {"dirac": 1, "uniform": 2, "exponential": 1, "gamma": 2}
@@ -94,6 +95,10 @@ def _kernel_arguments(source: str, scope: Scope) -> tuple[str, list[Term]]:
         if family and not scope.names.is_function(family[1]) and not scope.names.declares(family[1]):
             remedy = "Use dirac(T), uniform(a, b), exponential(rate), gamma(shape, rate), or a density in s."
             raise formula.fault(formula.sides[0], f"{family[1]} is not a kind of kernel", remedy)
+        inner = re.search(r"\b(dirac|uniform|exponential)\s*\(", source)
+        if inner and not scope.names.declares(inner[1]):
+            remedy = "Give one kind of kernel alone, or a density in s."
+            raise fault(source, inner.start(), "a scenario cannot scale or mix kernels", remedy)
         return "density", [formula.term()]
     formula = Formula(re.sub(r"(\s+)\(", r"(\1", source, count=1), scope.names)
     tree = formula.sides[0]

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import sympy as sp
 
+from itocheck.reader.habits import refuse_equation_number
 from itocheck.symbolic.derivative import free_in
 from itocheck.symbolic.errors import InputError
 from itocheck.symbolic.generator import expand_operators
@@ -34,11 +35,13 @@ class Scope:
         return expand_operators(self.model, self.term(source).expression)[0]
 
     def term(self, source: str) -> Term:
+        refuse_equation_number(source, self.names)
         term = Formula(source, self.names).term()
         check_kernels(term.expression)
         return term
 
     def conditions(self, source: str) -> tuple[Condition, ...]:
+        refuse_equation_number(source, self.names)
         found = Formula(source, self.names).conditions()
         for condition in found:
             both = sp.Tuple(condition.relation.left, condition.relation.right)

@@ -14,12 +14,15 @@ from pathlib import Path
 from typing import Any
 
 from itocheck.symbolic import limits
-from itocheck.symbolic.errors import InputError, Place
+from itocheck.symbolic.errors import InputError, InputErrors, Place
 from itocheck.symbolic.tokens import LATEX_FIX
 from itocheck.symbolic.vocabulary import closest
 
 LOG = logging.getLogger("itocheck")
 OTHER_PAGES = ["cp1251", "cp1253", "cp932", "gbk", "cp949", "cp950", "cp1255", "cp1256", "cp1252"]
+SYNTAX_FAULTS = 30
+LOOK = "Look for a missing quote, comma or bracket, here or on the line before."
+KEEP_ONE = "Keep one. Each claim starts with its own [[claim]]."
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -144,14 +147,38 @@ def _quote_keys(text: str) -> str:
     )
 
 
+def _parse(text: str) -> dict[str, Any]:
+    return tomllib.loads(text if text.isascii() else _quote_keys(text), parse_float=Decimal)
+
+
 def parse_toml(text: str, name: str) -> dict[str, Any]:
     try:
-        return tomllib.loads(text if text.isascii() else _quote_keys(text), parse_float=Decimal)
+        return _parse(text)
     except tomllib.TOMLDecodeError as error:
-        raise _explain(str(error), text, name) from None
+        raise InputErrors(_syntax_faults(str(error), text, name)) from None
     except (RecursionError, ValueError, ArithmeticError):
         cause = "the file nests too deeply, or holds a number with thousands of digits"
         raise InputError(cause, "Compare it with the file that `itocheck new` writes.", Place(name)) from None
+
+
+def _syntax_faults(message: str, text: str, name: str) -> list[InputError]:
+    """tomllib stops at its first fault, so blank a faulty line that stands alone, and read again."""
+    faults, lines = [_explain(message, text, name)], text.split("\n")
+    while len(faults) < min(SYNTAX_FAULTS, limits.FILE_BYTES // len(text)):
+        line = faults[-1].place.text
+        opened, closed = (sum(map(line.count, brackets)) for brackets in ("[{", "]}"))
+        if faults[-1].remedy in (LOOK, KEEP_ONE) or opened != closed or re.search(r"^\s*\[|\"{3}|'{3}", line):
+            break
+        lines[faults[-1].place.line - 1] = ""
+        try:
+            _parse("\n".join(lines))
+        except tomllib.TOMLDecodeError as error:
+            faults.append(_explain(str(error), "\n".join(lines), name))
+            continue
+        except (RecursionError, ValueError, ArithmeticError):
+            pass
+        break
+    return faults
 
 
 def _explain(message: str, text: str, name: str) -> InputError:
@@ -176,12 +203,18 @@ def _explain(message: str, text: str, name: str) -> InputError:
         cause, column = f"{comma[1]},{comma[2]} has a decimal comma", comma.start(2)
         remedy = f"Write {comma[1]}.{comma[2]}, with a point."
     elif "overwrite" in message or "twice" in message or "Duplicate" in message:
-        cause, remedy = (
-            "this key or table is given twice",
-            "Keep one. Each claim starts with its own [[claim]].",
-        )
+        cause, remedy = "this key or table is given twice", KEEP_ONE
+    elif heading := re.fullmatch(r"\s*\[(scenarios|models)\.(\w+(?: +[\w.]+)+)\]\s*", line):
+        cause, remedy = "this name has a space", f'Put it in quotes: [{heading[1]}."{heading[2]}"]'
+    elif key := re.search(r"(?:^|[{,])\s*(\w+)(\([^()=]*\)|\^?[*∗])\s*=", bare):
+        cause, column = f"{key[1]}{key[2]} is not a name", key.start(2) + 1
+        remedy = f"Write {key[1]} alone." if key[2][0] == "(" else f"Call it {key[1]}_star."
+    elif re.fullmatch(r"\s*\w+\s*=\s*\([^()]*,[^()]*\)\s*", line):
+        remedy = 'Write a point as { S = "a/b", I = 0 }, and a list as ["a", "b"].'
+    elif re.fullmatch(r"\s*\w+\s*=\s*\[[^\"'\[\]]*\]\s*", line):
+        remedy = 'Put each entry in quotes, as in ["a", "b"].'
     elif (value := re.fullmatch(r"\s*([^=]+?)\s*=\s*([^\"'\[{#]+?)\s*", line)) and "string" not in message:
         remedy = f'Put a formula in quotes: {value[1]} = "{value[2][:200]}"'
     else:
-        remedy = "Look for a missing quote, comma or bracket, here or on the line before."
+        remedy = LOOK
     return InputError(cause, remedy, Place(name, number, min(column, len(line) + 1), line))

@@ -9,6 +9,7 @@ import sympy as sp
 from lark import Token, Tree
 
 from itocheck.proofs.statements import Bound, LongRun, Moments, Pointwise, Property, Rounded, Statement
+from itocheck.reader.habits import refuse_equation_number
 from itocheck.reader.scope import DYNAMIC, Scope, check_kernels, forbid
 from itocheck.symbolic.derivative import free_in
 from itocheck.symbolic.errors import InputError
@@ -38,6 +39,7 @@ Read = tuple[Statement, tuple[Guard, ...]]
 
 
 def read_statement(source: str, scope: Scope) -> Read:
+    refuse_equation_number(source, scope.names)
     negation = re.match(r"\s*(not\s|¬)(?=\s*\w+\s*\[)", source)
     blanked = " " * negation.end() + source[negation.end() :] if negation else source
     try:

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sympy as sp
 
@@ -15,18 +15,19 @@ from itocheck.proofs.problems import prepare
 from itocheck.proofs.statements import Pointwise
 from itocheck.reader import Audit
 from itocheck.reader.claims import statement_sides
+from itocheck.reader.excerpt import merged_scenario
 from itocheck.reports.outline import sections
+from itocheck.reports.pictures import curve_names
+from itocheck.results import FAILURES, Report, Result
 from itocheck.symbolic.errors import InputError, Unsupported
 from itocheck.symbolic.model import Model
 from itocheck.symbolic.nodes import Expr, Generator, Noise
 from itocheck.symbolic.printing import RELATION_SIGNS, equations, latex, latex_name
 from itocheck.symbolic.readable import readable
 from itocheck.symbolic.relations import Condition
+from itocheck.symbolic.tokens import canonical
 from itocheck.symbolic.typeset import as_written
 from itocheck.symbolic.vocabulary import Vocabulary
-
-if TYPE_CHECKING:
-    from itocheck.results import Report, Result
 
 LONGEST_MATH = 12_000
 MEANINGS = {
@@ -143,7 +144,20 @@ def single_item(result: Result) -> Item:
     return item_of(result, "", _written(result._audit)[result.id])
 
 
-def _model_text(audit: Audit, name: str) -> ModelText:
+def _equality(key: str, value: object, names: Vocabulary, suffix: str = "") -> str:
+    """An entry of the file, whose key may be pasted, as R₀ is."""
+    return f"{latex_name(canonical(key))}{suffix} = {as_written(str(value), names)}"
+
+
+def _scenario_math(audit: Audit, name: str, names: Vocabulary) -> list[str]:
+    values = merged_scenario(audit.data, name)
+    start = values.pop("initial")
+    return [_equality(key, value, names) for key, value in values.items()] + [
+        _equality(key, value, names, r"(t \le 0)") for key, value in start.items()
+    ]
+
+
+def _model_text(audit: Audit, name: str, scenarios: Iterable[str]) -> ModelText:
     scope, base = audit.scopes[name], audit.scopes[""].model if name else Model()
     model, names = scope.model, scope.names
     tables = audit.data["models"].get(name, {}) if name else audit.data
@@ -152,14 +166,9 @@ def _model_text(audit: Audit, name: str) -> ModelText:
         head = f"{latex_name(function.name)}({', '.join(map(latex, function.variables))})"
         functions.append(r",\; ".join([head, *(rf"\mathrm{{{shape}}}" for shape in function.shape)]))
         functions += [_condition(condition, names) for condition in (*function.where, *function.assume)]
-    definitions = [
-        f"{latex_name(key)} = {as_written(str(source), names)}"
-        for key, source in tables.get("define", {}).items()
-    ]
+    definitions = [_equality(key, source, names) for key, source in tables.get("define", {}).items()]
     points = [
-        latex_name(key)
-        + ": "
-        + r",\; ".join(f"{latex_name(x)} = {as_written(str(v), names)}" for x, v in point.items())
+        latex_name(canonical(key)) + r":\; " + r",\; ".join(_equality(x, v, names) for x, v in point.items())
         for key, point in tables.get("points", {}).items()
     ]
     rows = {
@@ -176,6 +185,7 @@ def _model_text(audit: Audit, name: str) -> ModelText:
         ],
         "Points": points,
         "Abbreviations": definitions,
+        **{f"Scenario {key}": _scenario_math(audit, key, names) for key in scenarios},
     }
     return ModelText(name, [(label, lines) for label, lines in rows.items() if lines])
 
@@ -184,16 +194,25 @@ def content(report: Report) -> dict[str, Any]:
     """The variables of the templates."""
     audit, written = report._audit, _written(report._audit)
     items = {r.id: item_of(r, f"claim-{i}", written[r.id]) for i, r in enumerate(report, 1)}
-    variants = dict.fromkeys(["", *(audit.claim_models[result.id] for result in report)])
+    variants: dict[str, dict[str, None]] = {"": {}}
+    for result in report:
+        scenarios = variants.setdefault(audit.claim_models[result.id], {})
+        if "scenario" in written[result.id]:
+            scenarios[written[result.id]["scenario"]] = None
+    groups = [(heading or "Claims", [items[r.id] for r in results]) for heading, results in sections(report)]
+    failing = [
+        (f"{heading}: those that fail", [item for item in group if item.result.verdict in FAILURES])
+        for heading, group in groups[1:]
+    ]
     return {
         "report": report,
         "audit": audit,
         "title": report.title or audit.name or "Audit",
         "items": items,
-        "sections": [
-            (heading or "Claims", [items[r.id] for r in results]) for heading, results in sections(report)
-        ],
-        "models": [_model_text(audit, name) for name in variants],
+        "sections": groups,
+        "summary": [(heading, group) for heading, group in (*groups[:1], *failing) if group],
+        "models": [_model_text(audit, name, scenarios) for name, scenarios in variants.items()],
         "clashes": [result for result in report if result.clash],
         "meanings": MEANINGS,
+        "curve_names": curve_names,
     }

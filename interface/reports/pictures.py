@@ -17,22 +17,29 @@ if TYPE_CHECKING:
 ROW, GAP, LETTER, LONGEST_LABEL = 26, 46, 7.0, 30
 
 
+def curve_names(curve: Curve) -> tuple[str, str]:
+    """What was simulated, and what it is drawn against. A cross-check's label names both."""
+    subject, _, reference = curve.label.partition("], and ")
+    return (subject + "]", reference) if reference else (subject, "claimed bound")
+
+
 def curve_figure(curve: Curve) -> Any:
     import numpy as np
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(6.0, 2.8), layout="constrained")
     axes = figure.subplots()
+    subject, reference = curve_names(curve)
     mean, error = np.array(curve.mean, float), np.array(curve.stderr, float)
     axes.fill_between(curve.t, mean - 2 * error, mean + 2 * error, alpha=0.25, linewidth=0)
     axes.plot(curve.t, mean, label="simulated, ± 2 standard errors")
     if curve.bound:
-        axes.plot(curve.t, curve.bound, "--", color="black", label="claimed bound")
+        axes.plot(curve.t, curve.bound, "--", color="black", label=reference)
     values = np.array([value for value in (*mean, *curve.bound) if np.isfinite(value)])
     if values.size and values.min() > 0 and values.max() > 1e3 * values.min():
         axes.set_yscale("log")
     axes.set_xlabel("t")
-    axes.set_title(curve.label[:80], fontsize=10, parse_math=False)
+    axes.set_title(subject[:80], fontsize=10, parse_math=False)
     axes.legend(fontsize=8, frameon=False)
     return figure
 
