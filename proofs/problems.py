@@ -3,20 +3,41 @@
 from __future__ import annotations
 
 import contextlib
+from collections.abc import Iterable
 from dataclasses import replace
+
+import sympy as sp
 
 from itocheck.proofs.claims import Claim
 from itocheck.proofs.goals import Hints, Problem, Setting
-from itocheck.proofs.statements import Moments, Pointwise, Rounded
-from itocheck.symbolic.assignment import Assignment
+from itocheck.proofs.statements import Moments, Pointwise, Rounded, Statement
+from itocheck.symbolic.assignment import LAG, Assignment
 from itocheck.symbolic.derivative import free_in
 from itocheck.symbolic.errors import InputError, Unsupported
 from itocheck.symbolic.generator import expand_operators
-from itocheck.symbolic.guards import guards_of, tidy
+from itocheck.symbolic.guards import (
+    at_time_zero,
+    guards_of,
+    mentions,
+    recorded_operator,
+    tidy,
+    under_integral,
+)
 from itocheck.symbolic.model import Model
-from itocheck.symbolic.nodes import Expr, Initial, Mean, Past, outermost, t
-from itocheck.symbolic.relations import Condition, Guard, Relation
-from itocheck.symbolic.signs import is_undefined
+from itocheck.symbolic.nodes import (
+    Average,
+    Exponent,
+    Expr,
+    Initial,
+    Limit,
+    Mean,
+    Operator,
+    Past,
+    outermost,
+    t,
+)
+from itocheck.symbolic.relations import Condition, Guard, Range, Relation
+from itocheck.symbolic.signs import is_undefined, truth
 from itocheck.symbolic.substitute import Specialiser, constant_part, on_history, specialise
 
 
@@ -57,33 +78,89 @@ def prepare(claim: Claim) -> Problem:
         claim.choices,
     )
     problem = specialise_problem(written, claim.scenario)
-    model = problem.setting.model
+    model, statement = problem.setting.model, problem.statement
     guards: list[Guard] = []
 
     def expanded(side: Expr) -> Expr:
-        result, added = expand_operators(model, side)
-        guards.extend(added)
-        return result
+        return _carried_out(model, side, guards)
 
-    statement = problem.statement.map(expanded)
+    recorded, own = _sorted_out(problem.guards)
+    stated = _operators_in(statement)
+    statement = statement.map(expanded)
+    own = [guard.map(expanded) for guard in own]
+    for node in recorded:
+        if node not in stated:
+            expanded(node)
     problem = replace(
         problem,
         setting=Setting(model, tuple(_expanded(model, condition) for condition in problem.setting.given)),
         statement=statement,
-        guards=tidy([*(guard.map(expanded) for guard in problem.guards), *guards]),
+        guards=tidy([*own, *guards]),
         choices=tuple(_expanded(model, condition) for condition in problem.choices),
     )
-    return _at_start(problem)
+    return _in_time(problem, recorded)
+
+
+def _in_time(problem: Problem, written: list[Expr]) -> Problem:
+    """The operators say when their guards apply, also those that have cancelled from the statement."""
+    along_paths = any(node.has(Mean, Exponent, Average, Limit) for node in written)
+    on_states = any(mentions(guard, Past, *problem.setting.model.states) for guard in problem.guards)
+    lost = along_paths or (on_states and any(node.has(Initial) for node in written))
+    if lost and isinstance(problem.statement, Pointwise | Rounded) and not _operators_in(problem.statement):
+        raise Unsupported("every mean, start and long-run quantity cancels from the statement")
+    return problem if along_paths and on_states else _at_start(problem)
+
+
+def _sorted_out(guards: Iterable[Guard]) -> tuple[list[Expr], list[Guard]]:
+    """The operators that were written, cancelled or not, and the other guards."""
+    found = [(recorded_operator(guard), guard) for guard in guards]
+    return [node for node, _ in found if node is not None], [guard for node, guard in found if node is None]
+
+
+def _operators_in(item: Statement | Relation) -> set[Expr]:
+    found: set[Expr] = set()
+
+    def note(side: Expr) -> Expr:
+        found.update(side.atoms(Operator))
+        return side
+
+    item.map(note)
+    return found
+
+
+def _carried_out(model: Model, side: Expr, guards: list[Guard]) -> Expr:
+    """Carry out L and noise, and add what Itô's formula needs to `guards`."""
+    starts = {}
+    for node in outermost(side, Initial):
+        inner, added = expand_operators(model, node.args[0])
+        starts[node] = Initial(inner)
+        guards += at_time_zero(added, model.states)
+    result, added = expand_operators(model, side.xreplace(starts))
+    guards += added
+    return result
 
 
 def _expanded(model: Model, condition: Condition) -> Condition:
-    added = [
-        g
-        for side in (condition.relation.left, condition.relation.right)
-        for g in expand_operators(model, side)[1]
-    ]
-    result = condition.map(lambda side: expand_operators(model, side)[0])
+    recorded, own = _sorted_out(condition.guards)
+    added: list[Guard] = []
+    result = replace(condition, guards=tuple(own)).map(lambda side: _carried_out(model, side, added))
+    stated = _operators_in(condition.relation)
+    for node in recorded:
+        if node not in stated:
+            _carried_out(model, node, added)
     return replace(result, guards=tidy([*result.guards, *added]))
+
+
+def history_in_domain(problem: Problem) -> list[Condition]:
+    """That the scenario's history lies in the domain before t = 0, with any other state at rest."""
+    model, found = problem.setting.model, []
+    for condition in model.domain:
+        relation = condition.relation.map(lambda side: side.xreplace(problem.start).xreplace({t: -LAG}))
+        if LAG in free_in(relation.gap):
+            inside = [Guard("the history lies in the domain", ((relation,),))]
+            guards = under_integral(inside, Range(LAG, sp.S.Zero, sp.oo), True)
+            found.append(Condition(Relation(sp.S.One, ">"), tuple(guards), inside[0].why))
+    return found
 
 
 def _at_start(problem: Problem) -> Problem:
@@ -109,9 +186,14 @@ def _at_start(problem: Problem) -> Problem:
 
     # The claim is silent on parameters that make this start inadmissible.
     setting = problem.setting
+    earlier = history_in_domain(problem)
+    outside_domain = any(truth(c.relation.map(started)) is False for c in setting.model.domain)
+    # An open state need not rest, so a condition that names one would leave out some starts.
+    if isinstance(statement, Moments) and (outside_domain or any(_has(c, *states) for c in earlier)):
+        return problem
     bounds = [c for c in setting.model.domain if free_in(started(c.relation.gap))]
     moving = [c for c in (*bounds, *setting.given) if _has(c, Past, *states)]
-    admissible = [c.map(started) for c in moving if c.map(started) != c]
+    admissible = [c.map(started) for c in moving if c.map(started) != c] + earlier
     outside = {g for side in sides for g in guards_of(side.xreplace(values), setting.model)}
 
     def dated(guard: Guard) -> Guard:
@@ -120,7 +202,8 @@ def _at_start(problem: Problem) -> Problem:
             return guard.map(lambda side: side.xreplace(values))
         if _has(guard, Past, *states):
             return guard.map(started)
-        # A guard on t alone may come from either place, so it cannot show the statement to be undefined.
+        # A guard may be left with t alone once L or a scenario is carried out. It may then come from
+        # either place, so it cannot show the statement to be undefined.
         return replace(guard, fails=()) if _has(guard, t) and guard not in outside else guard
 
     statement = statement.map(lambda side: side.xreplace(values))

@@ -2,20 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
-
-import sympy as sp
+from dataclasses import dataclass, field
 
 from itocheck.proofs.checker.core import check
 from itocheck.proofs.evidence import Evidence, Goal, require
 from itocheck.proofs.findings import Curve, Finding
 from itocheck.proofs.goals import Fails, Holds, Impossible, Problem, Satisfiable, Setting
+from itocheck.proofs.problems import history_in_domain
 from itocheck.proofs.statements import LongRun, Moments
-from itocheck.symbolic.assignment import LAG
-from itocheck.symbolic.derivative import free_in
-from itocheck.symbolic.guards import under_integral
-from itocheck.symbolic.nodes import t
-from itocheck.symbolic.relations import Condition, Guard, Range, Relation
 from itocheck.symbolic.substitute import on_history
 
 RIGOROUS = ("proved", "refuted", "vacuous")
@@ -42,13 +36,7 @@ def started(problem: Problem) -> Setting:
         at_start = condition.map(lambda side: on_history(side, model.states, start))
         if at_start != condition:
             added.append(at_start)
-    for condition in model.domain:
-        relation = condition.relation.map(lambda side: side.xreplace(start).xreplace({t: -LAG}))
-        if LAG in free_in(relation.gap) and not relation.free_symbols & set(model.states):
-            inside = [Guard("the history lies in the domain", ((relation,),))]
-            guards = under_integral(inside, Range(LAG, sp.S.Zero, sp.oo), True)
-            added.append(Condition(Relation(sp.S.One, ">"), tuple(guards), inside[0].why))
-    return replace(setting, given=setting.given + tuple(added))
+    return setting.assuming(*added, *history_in_domain(problem))
 
 
 def goals_for(name: str, problem: Problem) -> tuple[Goal, ...]:

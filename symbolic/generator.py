@@ -133,6 +133,22 @@ def _smoothness(node: Expr, moving: frozenset[Symbol]) -> list[Guard]:
     return [guard for part in parts for guard in _smoothness(part, moving)] + found
 
 
+def _bends(model: Model, functional: Expr) -> list[Guard]:
+    """A kink of an integrand at a noisy limit is a jump in the second derivative. Itô's formula survives
+    that, so the theorems may pass over it, but L[V] has no one value there."""
+    noisy = frozenset(
+        x for x, row in zip(model.states, model.diffusion, strict=True) if any(g != 0 for g in row)
+    )
+    guards: list[Guard] = []
+    for node in outermost(functional, Int):
+        if noisy & free_in(node):
+            variable, body = node.open()
+            guards += under_integral(_bends(model, body), Range(variable, node.lower, node.upper), True)
+            for end in (end for end in (node.lower, node.upper) if noisy & free_in(end)):
+                guards += _smoothness(node.at(end), noisy) + _bends(model, end)
+    return guards
+
+
 def expand_operators(model: Model, expression: Expr) -> tuple[Expr, tuple[Guard, ...]]:
     """Carry out every L and noise, innermost first. The guards are those that Itô's formula adds."""
     guards: list[Guard] = []
@@ -142,6 +158,7 @@ def expand_operators(model: Model, expression: Expr) -> tuple[Expr, tuple[Guard,
         with _naming(functional):
             guards.extend(_ito_guards(model, functional))
             if isinstance(node, Generator):
+                guards.extend(_bends(model, functional))
                 return generator(model, functional)
             return noise(model, functional, node.args[1].name)
 

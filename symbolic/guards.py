@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from itertools import product
+from itertools import chain, product
 from operator import methodcaller
 
 import sympy as sp
@@ -12,7 +12,19 @@ import sympy as sp
 from itocheck.symbolic.convergence import convergence_guards, is_improper
 from itocheck.symbolic.derivative import free_in
 from itocheck.symbolic.model import FunctionClass, Model
-from itocheck.symbolic.nodes import Call, Density, Expr, Int, Past, Symbol, is_bound_name, symbol, t
+from itocheck.symbolic.nodes import (
+    Call,
+    Density,
+    Expr,
+    Int,
+    Operator,
+    Past,
+    Symbol,
+    is_bound_name,
+    outermost,
+    symbol,
+    t,
+)
 from itocheck.symbolic.printing import text
 from itocheck.symbolic.relations import Alternatives, Guard, Range, Relation, Rewrite
 from itocheck.symbolic.signs import is_undefined, truth
@@ -48,6 +60,25 @@ def past_guards(time: Expr) -> list[Guard]:
     return [
         Guard(f"the time {text(time)} must not lie in the future", ((Relation(sp.expand(t - time), ">="),),))
     ]
+
+
+def operator_guard(node: Expr) -> Guard:
+    """Keeps an operator on record, since a - a and 0*a erase it. Preparing a claim takes it off again."""
+    return Guard("the operator must have a value", ((Relation(node, "==", node),),))
+
+
+def recorded_operator(guard: Guard) -> Expr | None:
+    node = guard.holds[0][0].left if guard.holds and guard.holds[0] else None
+    return node if isinstance(node, Operator) and guard == operator_guard(node) else None
+
+
+def at_time_zero(guards: Iterable[Guard], states: Sequence[Symbol]) -> tuple[Guard, ...]:
+    """The guards of what stands in initial[...]. Those that read the state wait for a start."""
+    result: list[Guard] = []
+    for guard in guards:
+        timed = t in symbols_of(guard) and not mentions(guard, Past, Operator, *states)
+        result += rewrite_guards([guard], methodcaller("xreplace", {t: sp.S.Zero})) if timed else [guard]
+    return tuple(result)
 
 
 def call_guards(function: FunctionClass, arguments: Iterable[Expr]) -> list[Guard]:
@@ -93,7 +124,10 @@ def _across_jumps(holds: Alternatives, variable: Symbol) -> Alternatives:
         strict = [r for r in both if r.sense in (">", "!=") and r.right != sp.oo and r.has(sp.sign)]
         found = {node for r in strict for node in r.gap.atoms(sp.sign) if variable in free_in(node)}
         jumps = sorted((x for x in found if not any(map(is_bound_name, free_in(x)))), key=sp.default_sort_key)
-        result.append((*both, *(Relation(jump.args[0], "!=") for jump in jumps)))
+        for kept in with_margins((both,), variable):
+            result.append((*kept, *(Relation(jump.args[0], "!=") for jump in jumps)))
+        if any(_jumping_integrals(relation.gap, variable) for relation in strict):
+            continue
         if 0 < len(jumps) <= 2:
             sides = product((sp.S.NegativeOne, sp.S.Zero, sp.S.One), repeat=len(jumps))
             tables = [dict(zip(jumps, side, strict=True)) for side in sides]
@@ -101,6 +135,37 @@ def _across_jumps(holds: Alternatives, variable: Symbol) -> Alternatives:
                 ((*both, *(r.map(methodcaller("xreplace", table)) for table in tables for r in strict)),)
             )
     return tuple(result)
+
+
+def with_margins(holds: Alternatives, variable: Symbol) -> Alternatives:
+    """The alternatives, with strict relations kept clear of equality wherever an integral in them jumps."""
+    return tuple(
+        (*both, *chain.from_iterable(margins))
+        for both in holds
+        for margins in product(*(_margins(relation, variable) for relation in both))
+    )
+
+
+def _jumping_integrals(expression: Expr, variable: Symbol) -> list[Int]:
+    """The integrals that may jump as the variable moves: a limit passes a point mass, or a sign turns."""
+
+    def jumps(node: Int) -> bool:
+        passes = node.kernel is not None and variable in free_in(node.lower) | free_in(node.upper)
+        return passes or any(variable in free_in(part) for part in node.atoms(sp.sign))
+
+    return [node for node in outermost(expression, Int) if any(map(jumps, node.atoms(Int)))]
+
+
+def _margins(relation: Relation, variable: Symbol) -> Alternatives:
+    """It is enough that the relation holds without those integrals, and that they only add to it."""
+    strict = relation.sense in (">", "!=") and relation.right != sp.oo
+    if not strict or not (nodes := _jumping_integrals(relation.gap, variable)):
+        return ((),)
+    steady = relation.gap.xreplace(dict.fromkeys(nodes, sp.S.Zero))
+    ways = (1, -1) if relation.sense == "!=" else (1,)
+    return _defined(
+        tuple((Relation(way * steady, ">"), Relation(way * (relation.gap - steady), ">=")) for way in ways)
+    )
 
 
 def split_radicands(guards: Iterable[Guard]) -> set[Expr]:
@@ -131,11 +196,23 @@ def unsplit(relation: Relation, guards: Iterable[Guard]) -> Relation:
     return relation.map(visit) if radicands else relation
 
 
-def symbols_of(guard: Guard) -> frozenset[Symbol]:
+def _sides(guard: Guard) -> list[Expr]:
     relations = [relation for both in guard.holds + guard.fails for relation in both]
     sides = [side for relation in relations for side in (relation.left, relation.right)]
-    sides += [part for span in guard.ranges for part in (span.variable, span.lower, span.upper)]
-    return frozenset().union(*map(free_in, sides))
+    return sides + [part for span in guard.ranges for part in (span.variable, span.lower, span.upper)]
+
+
+def symbols_of(guard: Guard) -> frozenset[Symbol]:
+    return frozenset().union(*map(free_in, _sides(guard)))
+
+
+def mentions(guard: Guard, *patterns: object) -> bool:
+    return any(side.has(*patterns) for side in _sides(guard))
+
+
+def open_exponent(guard: Guard) -> Expr | None:
+    """The exponent, if this is the guard of a power whose exponent is not a number."""
+    return power[1] if (power := _symbolic_power(guard)) else None
 
 
 def tidy(guards: Iterable[Guard]) -> tuple[Guard, ...]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
 
@@ -15,12 +16,23 @@ from itocheck.symbolic.derivative import free_in
 from itocheck.symbolic.errors import InputError
 from itocheck.symbolic.expansion import multiply_out, slope
 from itocheck.symbolic.grammar import Syntax, decimal_comma, parse, position
-from itocheck.symbolic.guards import call_guards, log_guards, past_guards, power_guards, tidy, under_integral
+from itocheck.symbolic.guards import (
+    at_time_zero,
+    call_guards,
+    log_guards,
+    operator_guard,
+    past_guards,
+    power_guards,
+    recorded_operator,
+    tidy,
+    under_integral,
+)
 from itocheck.symbolic.kernels import by_kernel
 from itocheck.symbolic.nodes import (
     OPERATORS,
     Density,
     Expr,
+    Initial,
     Int,
     Noise,
     Past,
@@ -342,6 +354,10 @@ class Formula:
             raise self.fault(inside, "an operator or a differential stands under the integral", remedy)
         if len({inner.variable for inner in body.expression.atoms(Int)}) >= limits.INTEGRAL_DEPTH:
             raise self.fault(node, f"integrals nest more than {limits.INTEGRAL_DEPTH} deep", "Use fewer.")
+        for end, limit in zip(ends, (lower, upper), strict=True):
+            if limit.expression.has(Past, *self.names.states) and _dates_the_past(body.expression, variable):
+                cause = "the limits of an integral over the past must not depend on the state"
+                raise self.fault(end, cause, "Bound the delay by a parameter or a number.")
         span = Range(variable, lower.expression, upper.expression)
         try:
             pieces = by_kernel(body.expression, span)
@@ -371,13 +387,28 @@ class Formula:
             raise self.fault(node, cause, "Give it a claim of its own." if name in PROPERTIES else hint)
         self._arity(node, f"{name}[...]", 2 if name == "noise" else 1)
         inner = self.value(arguments[0])
+        if name == "initial":
+            dated = at_time_zero(inner.guards, self.names.states)
+            wrapped = (g.map(Initial) if recorded_operator(g) is not None else g for g in dated)
+            inner = replace(inner, guards=tuple(wrapped))
         if name != "noise":
-            return self._made(node, OPERATORS[name](inner.expression), [inner])
+            return self._applied(node, OPERATORS[name](inner.expression), inner)
         written = canonical(arguments[1]) if isinstance(arguments[1], Token) else ""
         if written not in self.names.noises:
             known = ", ".join(self.names.noises) or "none"
             raise self.fault(arguments[1], "this is not a noise of the model", f"Its noises are: {known}.")
-        return self._made(node, Noise(inner.expression, symbol(written)), [inner])
+        return self._applied(node, Noise(inner.expression, symbol(written)), inner)
+
+    def _applied(self, node: Syntax, operator: Expr, inner: Term) -> Term:
+        return self._made(node, operator, [inner], [operator_guard(operator)])
+
+
+def _dates_the_past(expression: Expr, variable: Symbol) -> bool:
+    """Whether the variable decides at which times the past is read."""
+    if any(variable in free_in(node) for node in expression.atoms(Past)):
+        return True
+    inner = (node for node in expression.atoms(Int) if variable in free_in(node.lower) | free_in(node.upper))
+    return any(_dates_the_past(*reversed(node.open())) for node in inner)
 
 
 def _above(relation: Relation) -> bool:

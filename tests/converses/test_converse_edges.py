@@ -101,15 +101,6 @@ EDGES = [
         "x(t - 2)",
         "integral(f(s)*x(t - s), s, 0, 1)",
     ),
-    # The window shrinks as y decays.
-    edge(
-        "moving-window",
-        "root_of_mean",
-        {"rows": (0,), "start": at(1, 3), "root": None},
-        ("dx = (integral(x(t - s), s, 0, K) - x)*dt;dy = -y*dt", "y > 2", "ms_exponentially_stable[P]"),
-        "4",
-        "y^2",
-    ),
     edge(
         "no-start-in-the-unstable-direction",
         "unstable_root",

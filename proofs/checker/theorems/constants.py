@@ -55,7 +55,7 @@ def dynamic_problem(goal: Holds, chosen: bool = False) -> Problem:
     require(chosen or not (problem.chosen or problem.choices), "the constants must be chosen first")
     if isinstance(statement, Property):
         return replace(problem, start={})
-    present = {state: path.xreplace({t: 0}) for state, path in problem.start.items()}
+    present = {state: path.xreplace({t: sp.S.Zero}) for state, path in problem.start.items()}
     return problem if reads_past(problem) else replace(problem, start=present)
 
 
@@ -207,7 +207,7 @@ def initial_values(goal: Holds, data: Data) -> list[Premise]:
     require(not isinstance(problem.statement, Property), "stability is a property of all starts together")
     setting, model = starts(problem), problem.setting.model
     names = {state: symbol(f"_{state.name}(0)") for state in model.states}
-    values = {state: problem.start[state].xreplace({t: 0}) for state in problem.start}
+    values = {state: problem.start[state].xreplace({t: sp.S.Zero}) for state in problem.start}
     nodes = {
         node for part in expressions_in((problem.statement, problem.guards)) for node in part.atoms(Initial)
     }

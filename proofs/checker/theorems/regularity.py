@@ -6,6 +6,7 @@ Both are meant for the supremum norm on histories, and uniformly on compact sets
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import sympy as sp
 
@@ -21,7 +22,7 @@ from itocheck.proofs.evidence import Premise
 from itocheck.proofs.goals import Setting
 from itocheck.symbolic.errors import Unsupported
 from itocheck.symbolic.generator import generator_guards
-from itocheck.symbolic.guards import guards_of, symbols_of, under_integral
+from itocheck.symbolic.guards import guards_of, symbols_of, under_integral, with_margins
 from itocheck.symbolic.model import Model
 from itocheck.symbolic.nodes import FUNCTIONS, Call, Expr, Int, Past, t
 from itocheck.symbolic.normal import normal_form
@@ -66,7 +67,8 @@ def regularity_guards(model: Model, expression: Expr, steep: bool) -> list[Guard
             found += [guard for part in spread.readings for guard in regularity_guards(model, part, steep)]
         return found
 
-    return [*guards_of(expression, model), *visit(expression)]
+    defined = [replace(guard, holds=with_margins(guard.holds, t)) for guard in guards_of(expression, model)]
+    return [*defined, *visit(expression)]
 
 
 def _regular(label: str, setting: Setting, expressions: Iterable[Expr], steep: bool) -> list[Premise]:

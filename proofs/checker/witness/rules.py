@@ -25,6 +25,7 @@ from itocheck.proofs.goals import Fails, Holds, Obligation, Problem, Satisfiable
 from itocheck.proofs.statements import Pointwise, Rounded
 from itocheck.symbolic.assignment import Assignment
 from itocheck.symbolic.convergence import must_converge
+from itocheck.symbolic.guards import open_exponent
 from itocheck.symbolic.nodes import Density, Expr, Int, Named, Operator, Past, Symbol, t
 from itocheck.symbolic.relations import Condition, Guard, Range, Relation
 
@@ -129,12 +130,20 @@ def _undefined(goal: Fails, data: Data) -> Sequence[Premise]:
         require(inside, "the box is not within the ranges of integration")
     model = problem.setting.model
 
+    ways = guard.fails
+    if (exponent := open_exponent(guard)) is not None and not any(
+        exponent.has(side.variable) for side in box
+    ):
+        # Conventions differ on an odd root of a negative number, whether or not the exponent is written out.
+        value = value_at(exponent, point)
+        ways = tuple(both for both in ways if both[0].op != "<" or not (value.is_Rational and value.q % 2))
+
     def met(relation: Relation) -> bool:
         if isinstance(relation.left, Density) and (relation.op, relation.right) == (">", 0):
             return has_density(relation.left, box, point)
         return holds_over(Condition(relation), box, point, model)
 
-    failed = any(all(map(met, both)) for both in guard.fails)
+    failed = any(all(map(met, both)) for both in ways)
     require(failed, "the guard is not shown to fail at the witness")
     return premises
 

@@ -218,7 +218,7 @@ class _Game:
     def cover(self) -> list[int]:
         """Few histories that defeat all the trial constants."""
         table, chosen = np.array([test(self.trials) for test in self.tests]), []
-        while table.shape[1]:
+        while self.tests and table.shape[1]:
             chosen.append(int(table.sum(axis=1).argmin()))
             table = table[:, table[chosen[-1]]]
         return chosen

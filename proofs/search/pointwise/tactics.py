@@ -103,7 +103,11 @@ def by_branches(goal: WhereDefined, search: Search) -> Evidence | None:
     canonical = search.canonical(context)
     relations = (goal.relation, *hypotheses_for(context, [goal.relation]))
     splits = _open(context, (split for relation in relations for split in _branches(canonical(relation.gap))))
-    return search.apply(goal, "cases", relation=splits[0]) if 0 < len(splits) <= MOST_BRANCHES else None
+    for split in splits if len(splits) <= MOST_BRANCHES else ():
+        # Showing that the split is defined must not lead to the same split again.
+        if all(search.side.settle(premise.goal) for premise in context.definedness(context.guards(split))):
+            return search.apply(goal, "cases", relation=split)
+    return None
 
 
 def by_order(goal: WhereDefined, search: Search) -> Evidence | None:
