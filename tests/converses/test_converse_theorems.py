@@ -55,6 +55,8 @@ GBM = "dx = K*x*dt + 2*x*dW"
 LOGISTIC = "dx = x*(1 - x)*dt + x*dW"
 OSCILLATOR = "dx = y*dt;dy = (-y - 2*x)*dt + K*x*dW"
 SIR = "dx = (1 - x - K*x*y)*dt;dy = (K*x*y - y)*dt + y*dW"
+PREDATION = "dx = x*(K - x - y)*dt + x*dW1;dy = y*(x - 1)*dt + y*dW2"
+ROTATING = "dx = (K*x*(x^2 + y^2) - x - y)*dt + x*dW;dy = (K*y*(x^2 + y^2) + x - y)*dt + y*dW"
 FROM_ONE = 'scenario = "one"\n[scenarios.one]\ninitial = { x = 1 }'
 
 PAIRS = [
@@ -221,6 +223,70 @@ PAIRS = [
         "0",
         PLANE,
     ),
+    # The stationary mean is K - 1/2, once y has died out.
+    Pair(
+        "drift_bound",
+        "dx = x*(K - x - y)*dt + x*dW;dy = -y*dt",
+        POSITIVE,
+        "average[x] >= 3",
+        "2",
+        "3.5",
+        PLANE,
+    ),
+    Pair(
+        "drift_bound",
+        "dx = x*(K - x - y)*dt + x*dW;dy = -y*dt",
+        POSITIVE,
+        "limit[E[x]] <= 1",
+        "4",
+        "1.5",
+        PLANE,
+    ),
+    # The prey recurs for K > 1/2, and dies out below.
+    Pair("large_excursions", PREDATION, POSITIVE, "limit[x] <= 100", "1", "0.49", PLANE),
+    Pair(
+        "large_excursions",
+        SIR.replace("K*", "3*").replace("y*dW", "K*y*dW"),
+        POSITIVE,
+        "limit[y] > 0",
+        "0.1",
+        "0",
+        PLANE,
+    ),
+    # The damping is positive everywhere for K <= 0.
+    Pair(
+        "escape",
+        "dx = y*dt;dy = (-x - (1 - K*x^2)*y)*dt + y*dW/2",
+        "",
+        "asymptotically_stable[P]",
+        "1",
+        "0",
+        PLANE,
+    ),
+    # Mutualism explodes for K > 1.
+    Pair(
+        "escape",
+        "dx = x*(1 - x + K*y)*dt + x*dW1;dy = y*(1 - y + K*x)*dt + y*dW2",
+        POSITIVE,
+        "invariant[domain]",
+        "1.1",
+        "1",
+        PLANE,
+    ),
+    # The variance tends to (1 + sin 1)/(2 cos 1) = 1.7041.
+    Pair("stationary_variance", "dx = -x(t - 1)*dt + dW", "", "limit[E[x^2]] <= K", "1.68", "1.705"),
+    Pair("recurrence_to_end", "dx = x*(1 - x)*dt + K*x*dW", "x > 0", "limit[x] > 0", "0.1", "0"),
+    # Nonlinear components: the log, a root, and the squared radius.
+    Pair("recurrence", "dx = -x*log(x)*dt + K*x*dW", "x > 0", "limit[x] <= 2", "0.1", "0"),
+    Pair(
+        "stationary_average",
+        "dx = x*(1 - sqrt(x))*dt + x*dW",
+        "x > 0",
+        "average[sqrt(x)] >= K",
+        "0.51",
+        "0.5",
+    ),
+    Pair("attracting_end", ROTATING, "", "asymptotically_stable[P]", "1/100", "0", PLANE),
     Pair("property_holds", GBM, "x > 0", "not stable[P]", "1", "2"),
 ]
 

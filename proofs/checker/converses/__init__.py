@@ -1,6 +1,7 @@
 """Converse theorems: the rules by which a dynamic statement fails."""
 
 from itocheck.proofs.checker.converses import (
+    excursions,
     feller,
     growth,
     instability,
@@ -15,7 +16,7 @@ from itocheck.proofs.evidence import Rule
 
 RULES: tuple[Rule, ...] = tuple(
     rule
-    for area in (logic, points, feller, moments, growth, instability, invasion, spectra)
+    for area in (logic, points, feller, moments, growth, instability, invasion, spectra, excursions)
     for rule in area.RULES
 )
 

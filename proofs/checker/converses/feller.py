@@ -14,6 +14,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from itocheck.proofs.checker.converses.boundaries import Cases, End
+from itocheck.proofs.checker.converses.charts import Chart, scalar_system
 from itocheck.proofs.checker.converses.claims import (
     TRUE,
     Breaks,
@@ -38,7 +39,7 @@ from itocheck.proofs.checker.converses.claims import (
     vanishes,
     with_initial,
 )
-from itocheck.proofs.checker.converses.components import Subsystem, subsystem
+from itocheck.proofs.checker.converses.components import Subsystem
 from itocheck.proofs.checker.converses.regions import known_on, rows_of
 from itocheck.proofs.evidence import Data, Premise, Rule, require
 from itocheck.proofs.goals import Problem, Setting
@@ -80,10 +81,12 @@ def _between(value: Expr, lower: Expr, upper: Expr) -> list[Relation]:
 
 
 def diffusion_of(problem: Problem, data: Data) -> Diffusion:
-    """The `component` between `lower` and `upper`, from `start`. The `probe` selects among cases."""
+    """The `component` between `lower` and `upper`, from `start`. The `probe` selects among cases.
+
+    An infinite end is reached only by explosion, so the log of a state must not reach -inf."""
     model, setting = problem.setting.model, hypotheses(problem)
     component = function_from(problem, data["component"])
-    system = subsystem(model, (component,))
+    system = scalar_system(model, component)
     (y,), (drift,), ((variance,),) = system.variables, system.drift, system.covariance
     lower, upper = data["lower"], data["upper"]
     _, premises = constants(problem, [end for end, far in ((lower, -sp.oo), (upper, sp.oo)) if end != far])
@@ -97,6 +100,16 @@ def diffusion_of(problem: Problem, data: Data) -> Diffusion:
     premises += known_on(problem, over(problem, _between(component, lower, upper)), rows_of(model, component))
     cases = Cases(problem, data.get("probe", {}))
     ends = End(cases, y, drift, variance, lower, 1), End(cases, y, drift, variance, upper, -1)
+    if isinstance(system, Chart) and system.change:
+        (state,) = system.change
+        premises += owed(
+            "the state starts positive", setting, Relation(initially(model, state, history), ">")
+        )
+        if isinstance(component, sp.log):
+            require(lower != -sp.oo or not ends[0].is_reached(), "the state reaches 0")
+        else:
+            require(not lower.is_infinite, "a power is not negative")
+            premises += owed("a power is not negative", setting, Relation(lower, ">="))
     return Diffusion(system, ends, history, interval, cases, (*admissible, *premises))
 
 
@@ -111,6 +124,7 @@ def _feller_exit(goal: Breaks, data: Data) -> Sequence[Premise]:
     require(end.is_reached(), "the end is not reached in finite time")
     if end.value.is_infinite:
         return diffusion.premises
+    require(not isinstance(diffusion.system, Chart), "the component is not linear")
     face = problem.setting.model.domain[data["face"]].relation
     gap = diffusion.system.restate(face.gap).xreplace({diffusion.variable: end.value})
     outside = shown(
@@ -127,6 +141,7 @@ def _repelling_end(goal: Breaks, data: Data) -> Sequence[Premise]:
     diffusion = diffusion_of(problem, data)
     end = diffusion.ends[data["end"]]
     require(not end.value.is_infinite and not end.attracts(), "the end attracts")
+    require(not isinstance(diffusion.system, Chart), "the component is not linear")
     offset = at_rest(model, diffusion.system.forms[0], point) - end.value
     inside = tuple(diffusion.history[state] for state in model.states)
     premises = vanishes("the point lies at the end", problem, offset) + approach(problem, point, inside)
@@ -158,6 +173,8 @@ def _attracting_end(goal: Breaks, data: Data) -> Sequence[Premise]:
         level = int(order) * end.rate()
         if bound.of_mean:
             require(is_upper(bound), "paths bound the exponent of a mean from below only")
+            positive_only = isinstance(diffusion.system, Chart) and diffusion.system.change
+            require(not (positive_only and other.attracts()), "the state may not stay positive")
             everywhere = over(problem, ())
             premises += owed("the observable is not negative", everywhere, Relation(subject, ">="))
     else:
@@ -191,6 +208,16 @@ def _recurrence(goal: Breaks, data: Data) -> Sequence[Premise]:
         premises += owed("the observable is not zero at that level", setting, Relation(level, "!="))
         level = sp.S.Zero
     return beyond(problem, diffusion.history, level) + premises + diffusion.premises
+
+
+def _recurrence_to_end(goal: Breaks, data: Data) -> Sequence[Premise]:
+    """If neither end attracts, the component comes arbitrarily near each `end` at arbitrarily late times. So
+    the limsup and liminf of f enclose its limit there."""
+    problem = goal.problem
+    diffusion, bound = _recurrent(problem, data), bound_of(problem)
+    require(not bound.of_mean and bound.kind == "limit", "the claim is not about the limit of a path")
+    level = diffusion.ends[data["end"]].limit(diffusion.observable(problem))
+    return beyond(problem, diffusion.history, level) + diffusion.premises
 
 
 def _null_recurrence(goal: Breaks, data: Data) -> Sequence[Premise]:
@@ -263,6 +290,7 @@ def _strict_local_martingale(goal: Breaks, data: Data) -> Sequence[Premise]:
     diffusion = diffusion_of(problem, data)
     (low, high), y, system = diffusion.ends, diffusion.variable, diffusion.system
     drift, variance = system.drift[0], system.covariance[0][0]
+    require(not isinstance(system, Chart), "the component is not linear")
     require(
         not low.value.is_infinite and high.value == sp.oo and not low.is_reached(), "Y does not live on a ray"
     )
@@ -295,6 +323,7 @@ RULES = (
         _attracting_end,
     ),
     Rule("recurrence", "recurrence of a one-dimensional diffusion", Breaks, _recurrence),
+    Rule("recurrence_to_end", "recurrence to an end of the interval", Breaks, _recurrence_to_end),
     Rule("null_recurrence", "null recurrence of a one-dimensional diffusion", Breaks, _null_recurrence),
     Rule("stationary_average", "the ergodic theorem in one dimension", Breaks, _stationary_average),
     Rule("strict_local_martingale", "a strict local martingale", Breaks, _strict_local_martingale),

@@ -20,7 +20,6 @@ from itocheck.proofs.checker.converses.claims import (
     equation_guards,
     function_from,
     hypotheses,
-    is_affine,
     is_upper,
     moves,
     over,
@@ -135,13 +134,13 @@ def _not_attracting(goal: Breaks, data: Data) -> Sequence[Premise]:
 
 def _component(goal: Breaks, data: Data) -> Sequence[Premise]:
     """For an affine h, convergence to P gives limit[h] == h(P), and the two exponential stabilities give
-    exponent[h - h(P)] < 0 and exponent[E[(h - h(P))^2]] < 0."""
+    exponent[h - h(P)] < 0 and exponent[E[(h - h(P))^2]] < 0. The first two hold for any polynomial h."""
     problem, model = goal.problem, goal.problem.setting.model
     claim = property_of(problem, ATTRACTING, "as_exponentially_stable", "ms_exponentially_stable")
     component = function_from(problem, data["component"])
-    require(
-        is_affine(component, model.states) and not guards_of(component, model), "the component is not affine"
-    )
+    degree = degree_of(component, model.states)
+    require(degree < float("inf") and not guards_of(component, model), "the component is not a polynomial")
+    require(degree <= 1 or claim.name != "ms_exponentially_stable", "the component is not affine")
     centre = at_rest(model, component, claim.point)
     bound = {
         ATTRACTING: Bound("limit", component, False, "==", centre),

@@ -18,6 +18,7 @@ from itocheck.proofs.checker.converses.claims import (
     beyond,
     bound_of,
     constants,
+    degree_of,
     equation_guards,
     hypotheses,
     initially,
@@ -31,7 +32,8 @@ from itocheck.proofs.checker.converses.claims import (
     vanishes,
 )
 from itocheck.proofs.checker.converses.instability import departure, smooth_block
-from itocheck.proofs.checker.converses.linearisation import RATE, Block, block_of
+from itocheck.proofs.checker.converses.linearisation import RATE, Block, block_of, upstream
+from itocheck.proofs.checker.converses.regions import rows_of
 from itocheck.proofs.checker.witness import enclose
 from itocheck.proofs.evidence import Data, Premise, Rule, require
 from itocheck.proofs.goals import Problem
@@ -209,25 +211,76 @@ def _noise_gain(goal: Breaks, data: Data) -> Sequence[Premise]:
     )
     size = sp.Add(*(initially(block.model, block.unflattened(entry), history) ** 2 for entry in own))
     premises += owed("the noise is not zero at the start", hypotheses(problem), Relation(size, ">"))
-    tops, bottom = loop_transfers(block, index)
-    low, high = data["band"]
+    _require_gain(*loop_transfers(block, index), rate, data["band"], sp.S.One)
+    return premises
+
+
+def _require_gain(tops: Sequence[Expr], bottom: Expr, rate: Expr, band: Sequence[Expr], least: Expr) -> None:
+    """The integral of sum |top/bottom|^2/pi at rate + iw, over the band of w, exceeds `least`."""
+    low, high = band
     require(low.is_Rational and high.is_Rational and 0 <= low < high, "the band is empty")
 
     def squared_gain(frequency: acb, analytic: bool) -> acb:
         up, down = (_constant(rate) + acb(0, sign) * frequency for sign in (1, -1))
         total = sum((ball_at(top, up) * ball_at(top, down) for top in tops), acb(0))
-        return total / (ball_at(bottom, up) * ball_at(bottom, down))
+        return total / (ball_at(bottom, up) * ball_at(bottom, down) * _constant(least))
 
     with ctx.workprec(48):
         limits = _constant(low), _constant(high)
         gain = acb.integral(
             squared_gain, *limits, rel_tol=2**-20, abs_tol=2**-20, eval_limit=MOST_EVALUATIONS
         )
-        require(gain.real > arb.pi(), "the gain is not shown to exceed 1")
-    return premises
+        require(gain.real > arb.pi(), f"the gain is not shown to exceed {least}")
+
+
+def additive_response(problem: Problem) -> tuple[Block, Expr, Expr, list[Expr], Expr]:
+    """For an observable a (x - c)^2 + m and linear equations with additive noise: their block, a, m, and the
+    numerators and the denominator of the transfer functions from the noises to x."""
+    model, subject = problem.setting.model, bound_of(problem).subject
+    rows = rows_of(model, subject)
+    require(len(rows) == 1 and degree_of(subject, model.states) == 2, "the observable is not a square")
+    block = block_of(model, upstream(model, rows), (sp.S.Zero,) * len(model.states))
+    additive = all(entry.is_number for row in block.diffusion for entry in row)
+    require(additive and block.is_linear, "the block is not linear with additive noise")
+    matrix, tops = characteristic_matrix(block, RATE), []
+    for column in zip(*block.diffusion, strict=True):
+        replaced = matrix.copy()
+        replaced[:, block.rows.index(rows[0])] = sp.Matrix(column)
+        tops.append(determinant(replaced))
+    a, b, c = sp.Poly(subject, model.states[rows[0]]).all_coeffs()
+    return block, a, c - b**2 / (4 * a), tops, determinant(matrix)
+
+
+def _stationary_variance(goal: Breaks, data: Data) -> Sequence[Premise]:
+    """Let x obey closed linear equations with additive noise, with or without delays, and let T_k be the
+    transfer function from the k-th noise to x. If the integral of sum |T_k(iw)|^2/pi over the `band` exceeds
+    v = `variance` > 0, then for f = a (x - c)^2 + m with a > 0, E[f] ends above a v + m. And with positive
+    probability limsup f exceeds any given number.
+
+    Proof: x(t) is Gaussian, and its variance is the integral up to t of the squared impulse responses. That
+    rises to infinity or, by Parseval's identity, to the integral over all w > 0. So each bounded interval
+    misses x(t) with a probability that stays away from 0.
+    """
+    problem, bound, variance = goal.problem, bound_of(goal.problem), data["variance"]
+    require(is_upper(bound) and bound.kind != "exponent", "the claim is no upper bound on a limit or average")
+    require(bound.of_mean or bound.kind == "limit", "the claim is about the average of a path")
+    require(variance.is_Rational and variance > 0, "the variance is not a positive number")
+    history, premises = start_of(problem, data)
+    block, curvature, least, tops, bottom = additive_response(problem)
+    _require_gain(tops, bottom, sp.S.Zero, data["band"], variance)
+    guards = equation_guards(block.model, block.rows)
+    premises += owed("the equations are defined", over(problem, ()), TRUE, guards)
+    premises += owed("the observable is convex", hypotheses(problem), Relation(curvature, ">"))
+    return beyond(problem, history, curvature * variance + least if bound.of_mean else sp.oo) + premises
 
 
 RULES = (
+    Rule(
+        "stationary_variance",
+        "the variance of a linear equation, by Parseval's identity",
+        Breaks,
+        _stationary_variance,
+    ),
     Rule("unstable_root", "a characteristic root in the right half-plane", Breaks, _unstable_root),
     Rule("root_of_mean", "a characteristic root of the equation for the mean", Breaks, _root_of_mean),
     Rule(

@@ -14,6 +14,7 @@ from itocheck.proofs.checker.core import premises_of
 from itocheck.proofs.evidence import Evidence, Goal, Premise, Rejected
 from itocheck.proofs.goals import Holds, Obligation, Problem
 from itocheck.proofs.search.converses import (
+    excursions,
     feller,
     growth,
     instability,
@@ -33,7 +34,7 @@ _LOCAL = (invasion.invasion, instability.unstable_linearisation, spectra.unstabl
 PLANNERS: dict[str, Sequence[Planner]] = {
     "equilibrium": (points.not_equilibrium,),
     "positive_definite": (points.not_definite,),
-    "invariant": (points.exit_through_face, feller.feller_exit),
+    "invariant": (points.exit_through_face, feller.feller_exit, excursions.escape),
     "stable": (points.not_equilibrium, feller.repelling_end, *_LOCAL, instability.chetaev_function),
     "asymptotically_stable": (logic.unstable, logic.not_attracting),
     "as_exponentially_stable": (logic.not_attracting, logic.failing_component),
@@ -50,6 +51,7 @@ PLANNERS: dict[str, Sequence[Planner]] = {
         spectra.linear_moments,
         logic.failing_component,
         instability.chetaev_function,
+        excursions.escape,
     ),
     "negated": (logic.property_holds,),
     "several": (logic.parts,),
@@ -61,6 +63,7 @@ PLANNERS: dict[str, Sequence[Planner]] = {
         invasion.slow_extinction,
         spectra.linear_moments,
         growth.proportional_growth,
+        spectra.stationary_variance,
         growth.noise_floor,
         growth.no_settling,
         logic.other_attractor,
@@ -94,20 +97,20 @@ class Argument:
 @dataclass
 class Search:
     """`theorems` counts the calls left to the theorems that prove. A rule is dropped once its premises have
-    defeated the provers at `patience` instances. With `opposing`, bounds are tried that floats cannot screen.
+    defeated the provers at `patience` instances. `costly` planners replace the usual ones for a bound.
     `open` keeps the last premise that a promising theorem could not settle."""
 
     budget: Budget
     theorems: int
     patience: int = 2
-    opposing: bool = False
+    costly: Sequence[Planner] = ()
     failures: dict[str, set[Model]] = field(default_factory=dict)
     open: tuple[str, str] | None = None
     known: dict[Goal, Evidence | None] = field(default_factory=dict)
 
     def break_(self, case: Case) -> Argument | None:
         kind, goal = _kind(case.problem), Breaks(case.problem)
-        planners = (logic.opposite_bounds,) if self.opposing and kind == "bound" else PLANNERS[kind]
+        planners = self.costly if self.costly and kind == "bound" else PLANNERS[kind]
         for plan in plans_of(case, planners):
             if self.budget.spent:
                 break
@@ -141,7 +144,7 @@ class Search:
                 parts.append(evidence)
             else:
                 self.failures.setdefault(plan.rule, set()).add(case.model)
-                self.open = self.open if self.opposing else (theorem.rule, premise.label)
+                self.open = self.open if self.costly else (theorem.rule, premise.label)
                 return None
         return Argument(Evidence(plan.rule, plan.data, tuple(parts)), theorem, tuple(labels))
 

@@ -6,10 +6,12 @@ from collections.abc import Iterator
 from contextlib import suppress
 from functools import lru_cache
 from itertools import pairwise
+from math import lcm
 
 import numpy as np
 import sympy as sp
 
+from itocheck.proofs.checker.converses.charts import scalar_system
 from itocheck.proofs.checker.converses.claims import (
     at_rest,
     bound_of,
@@ -19,7 +21,7 @@ from itocheck.proofs.checker.converses.claims import (
     property_of,
     relation_of,
 )
-from itocheck.proofs.checker.converses.components import Subsystem, subsystem
+from itocheck.proofs.checker.converses.components import Subsystem
 from itocheck.proofs.checker.converses.feller import Diffusion, diffusion_of
 from itocheck.proofs.evidence import Data
 from itocheck.proofs.search.converses.floats import evaluate, rational
@@ -31,18 +33,44 @@ from itocheck.symbolic.model import Model
 from itocheck.symbolic.nodes import Expr, Mean, Past
 from itocheck.symbolic.relations import Relation
 
+HIGHEST_ROOT = 10
+
+
+def _forms(model: Model) -> Iterator[Expr]:
+    """Each state whose equation reads no other, or its log or a root of it if that equation does. Then the
+    total, and the squared radius."""
+    for state, drift, row in zip(model.states, model.drift, model.diffusion, strict=True):
+        entries = sp.Tuple(drift, *row)
+        if not entries.has(Past, *(set(model.states) - {state})):
+            yield state
+            powers = [p.exp for p in entries.atoms(sp.Pow) if p.base == state and p.exp.is_Rational]
+            if entries.has(sp.log(state)):
+                yield sp.log(state)
+            elif 1 < (order := lcm(*(power.q for power in powers))) <= HIGHEST_ROOT:
+                yield state ** sp.Rational(1, order)
+    if len(model.states) > 1:
+        yield sp.Add(*model.states)
+        if _is_radial(model):
+            yield sp.Add(*(state**2 for state in model.states))
+
+
+def _is_radial(model: Model) -> bool:
+    """Whether the squared radius has the same drift at a few points of a sphere."""
+    points = np.random.default_rng(0).standard_normal((len(model.states), 3))
+    values = dict(zip(model.states, points / np.linalg.norm(points, axis=0), strict=True))
+    values |= {name: 1 + np.sin(k + 1) / 2 for k, name in enumerate(model.parameters)}
+    terms = [2 * values[x] * evaluate(b, values) for x, b in zip(model.states, model.drift, strict=True)]
+    terms += [evaluate(entry, values) ** 2 for row in model.diffusion for entry in row if entry != 0]
+    return bool(np.ptp(sum(terms)) <= 1e-10 * np.max(sum(map(np.abs, terms))))
+
 
 @lru_cache(maxsize=64)
 def components(model: Model) -> list[tuple[Subsystem, list[Expr]]]:
-    """The states, or their total, that obey a rational equation of their own, with its singular points."""
+    """The functions of the state that obey a rational equation of their own, with its singular points."""
     found = []
-    for k, form in enumerate([*model.states, sp.Add(*model.states)][: 2 * len(model.states) - 1]):
-        if k < len(model.states):
-            entries = (model.drift[k], *model.diffusion[k])
-            if any(entry.has(Past, *(set(model.states) - {form})) for entry in entries):
-                continue
+    for form in _forms(model):
         with suppress(*REFUSALS):
-            system = subsystem(model, (form,))
+            system = scalar_system(model, form)
             (y,), (drift,), ((variance,),) = system.variables, system.drift, system.covariance
             if (
                 drift.is_rational_function(y)
@@ -133,6 +161,9 @@ def long_run(case: Case) -> Iterator[Plan]:
             continue
         if not bound.of_mean and bound.kind != "average":
             yield from _visits(case, data, diffusion)
+        if not bound.of_mean and bound.kind == "limit" and bound.op in ("<", ">"):
+            for number, end in enumerate(diffusion.ends):
+                yield Plan("recurrence_to_end", {**data, "end": number}, _described(data, end.value))
         heavy = [number for number, end in enumerate(diffusion.ends) if not end.integrates(sp.S.One)]
         if len(heavy) == 1:
             yield Plan("null_recurrence", {**data, "end": heavy[0]}, _described(data))

@@ -143,6 +143,13 @@ def regions(case: Case, rows: Sequence[int], needed: Sequence[Expr] = (), near: 
         yield {"faces": None}
 
 
+def walls_of(model: Model, rows: Sequence[int]) -> tuple[Expr, ...]:
+    """The affine faces of the domain that bound these states and no others."""
+    others = set(model.states) - {model.states[row] for row in rows}
+    walls = (c.relation.gap for c in model.domain if c.relation.sense in (">", ">="))
+    return tuple(w for w in walls if _affine(w, model.states) and moves(w, model) and not w.has(*others))
+
+
 @lru_cache(maxsize=64)
 def equilibria(
     model: Model, fixed: tuple[tuple[Symbol, Expr], ...] = (), rows: tuple[int, ...] = (), noisy: bool = True
@@ -183,10 +190,18 @@ def _solutions(
     if sp.count_ops(simplest) > (40 if plain else 8) or sum(map(sp.count_ops, left)) > 200:
         return
     for factor in sp.Mul.make_args(sp.factor(simplest)):
-        for state, value in roots_in(factor.as_base_exp()[0] if factor.is_Pow else factor, states):
+        for state, value in _zeros(factor.as_base_exp()[0] if factor.is_Pow else factor, states):
             solved = {name: sp.cancel(sp.S(old.xreplace({state: value}))) for name, old in known.items()}
             if not any(map(is_undefined, solved.values())):
                 yield from _solutions(left, states, solved | {state: value})
+
+
+def _zeros(factor: Expr, states: Sequence[Symbol]) -> list[tuple[Symbol, Expr]]:
+    """The roots, with a few of the infinitely many of a sine or a cosine."""
+    if not isinstance(factor, sp.sin | sp.cos):
+        return roots_in(factor, states)
+    angles = (sp.pi * (k + sp.Rational(int(isinstance(factor, sp.cos)), 2)) for k in (0, 1, -1, 2))
+    return [root for angle in angles for root in roots_in(factor.args[0] - angle, states)]
 
 
 def roots_in(factor: Expr, unknowns: Sequence[Symbol]) -> list[tuple[Symbol, Expr]]:

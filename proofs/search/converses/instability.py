@@ -12,7 +12,7 @@ import sympy as sp
 
 from itocheck.proofs.checker.converses.claims import ATTRACTING, Point, at_rest, property_of, squared_distance
 from itocheck.proofs.checker.converses.growth import variance_of
-from itocheck.proofs.checker.converses.instability import linear_part
+from itocheck.proofs.checker.converses.instability import linear_part, log_growth
 from itocheck.proofs.checker.converses.linearisation import Block, block_of
 from itocheck.proofs.checker.converses.regions import rows_of
 from itocheck.proofs.evidence import Data
@@ -93,6 +93,12 @@ def _growing_forms(case: Case, block: Block) -> Iterator[tuple[Data, bool]]:
         if case.number(rate) > 0:
             yield {"form": states[0] ** 2, "rate": rate, "twist": sp.S.Zero, "power": 0}, False
         return
+
+    if case.probe:
+        system, form = linear_part(case.problem, block)[0], squared_distance(states, [sp.S.Zero] * size)
+        rate = sp.cancel(log_growth(system, form, sp.S.Zero, 0) / form**2)
+        if not rate.has(*states) and case.number(rate) > 0:
+            yield {"form": form, "rate": rate, "twist": sp.S.Zero, "power": 0}, False
 
     offered = {
         name: sp.hessian(h, states).applyfunc(lambda e: at_rest(case.model, e, block.point))

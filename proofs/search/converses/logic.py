@@ -106,10 +106,14 @@ def opposite_bounds(case: Case) -> Iterator[Plan]:
 
 
 def extinction_or_persistence(case: Case) -> Iterator[Plan]:
+    return screened_opposite(case) if case.thorough else iter(())
+
+
+def screened_opposite(case: Case) -> Iterator[Plan]:
     """For the theorems that prove: extinction where persistence is claimed and the invasion rate is
     negative, or the reverse."""
     model, bound = case.model, bound_of(case.problem)
-    if case.probe or not case.thorough or bound.of_mean or bound.subject not in model.states:
+    if case.probe or bound.of_mean or bound.subject not in model.states:
         return
     start = inner_point(case)
     if not case.breaks(start, 0.0 if bound.kind == "exponent" or not is_upper(bound) else 1e-6):

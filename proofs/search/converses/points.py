@@ -103,6 +103,10 @@ def _low_points(case: Case, function: Expr, centre: Point, inside: Point) -> Ite
     points = [inside] + [
         tuple(sp.Matrix(centre) + step * direction) for direction in directions for step in steps
     ]
+    for wave in sorted(function.atoms(sp.sin, sp.cos), key=sp.default_sort_key):
+        for axis, state in zip(axes, states, strict=True):
+            if (frequency := wave.args[0].diff(state)) != 0 and not frequency.has(*states):
+                points += [tuple(sp.Matrix(centre) + k * sp.pi / frequency * axis) for k in (2, -2, 1)]
     if not case.probe:
         cloud = cloud_of(case)
         points += [

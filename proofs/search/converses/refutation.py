@@ -22,6 +22,7 @@ from itocheck.proofs.search.converses.driver import Argument, Search
 from itocheck.proofs.search.converses.geometry import inner_point
 from itocheck.proofs.search.converses.instances import instances
 from itocheck.proofs.search.converses.plans import REFUSALS, Case
+from itocheck.proofs.search.converses.schedule import Instance, Schedule
 from itocheck.proofs.search.witness import find_point, settle_membership
 from itocheck.proofs.statements import LongRun, Moments, Property
 from itocheck.symbolic.assignment import Assignment
@@ -33,7 +34,6 @@ from itocheck.symbolic.substitute import constant_part, substitute
 QUICK_SECONDS = 3.0
 # Instances to try, for a model of one state. Larger models get fewer.
 QUICK_INSTANCES, THOROUGH_INSTANCES = 10, 80
-OPPOSED_INSTANCES = 4
 # Instances that differ from earlier ones only in parameters that play no part.
 MOST_REPEATS = 6
 
@@ -45,27 +45,21 @@ def refute(problem: Problem, hints: Hints, budget: Budget) -> Finding:
     thorough = budget.left > QUICK_SECONDS
     size = len(problem.setting.model.states)
     count = (THOROUGH_INSTANCES if thorough else QUICK_INSTANCES) * 4 // (3 + size)
-    search, tried = Search(budget, theorems=6 if thorough else 1, patience=5 if thorough else 2), []
+    search = Search(budget, theorems=6 if thorough else 1, patience=5 if thorough else 2)
+    schedule = Schedule(budget, thorough)
     with np.errstate(all="ignore"):
-        for case, witness, hinted in islice(_cases(problem, hints, budget, thorough), count):
-            tried.append((case, witness, hinted))
-            if not _surely_unprovable(case, search) and (
-                found := _refuted(problem, search, case, witness, hinted)
+        for attempt, instance in schedule.attempts(
+            search, islice(_cases(problem, hints, budget, thorough), count)
+        ):
+            if not _surely_unprovable(instance[0], attempt) and (
+                found := _refuted(problem, attempt, *instance)
             ):
                 return found
-        if thorough and isinstance(problem.statement, LongRun):
-            opposing = Search(
-                budget, theorems=2 * OPPOSED_INSTANCES, patience=OPPOSED_INSTANCES, opposing=True
-            )
-            for case, witness, hinted in tried[:OPPOSED_INSTANCES]:
-                if found := _refuted(problem, opposing, case, witness, hinted):
-                    return found
-    return _nothing(search, f"no converse theorem applied at {len(tried)} instance{'s' * (len(tried) != 1)}")
+    tried = len(schedule.tried)
+    return _nothing(search, f"no converse theorem applied at {tried} instance{'s' * (tried != 1)}")
 
 
-def _cases(
-    problem: Problem, hints: Hints, budget: Budget, thorough: bool
-) -> Iterator[tuple[Case, Assignment, bool]]:
+def _cases(problem: Problem, hints: Hints, budget: Budget, thorough: bool) -> Iterator[Instance]:
     model, repeats = problem.setting.model, 0
     seen: list[object] = []
     for point, hinted in instances(problem, hints, budget, thorough):

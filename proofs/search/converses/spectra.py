@@ -11,7 +11,12 @@ import sympy as sp
 from itocheck.proofs.checker.converses.claims import ATTRACTING, bound_of, is_upper, property_of
 from itocheck.proofs.checker.converses.linearisation import RATE, Block, block_of, upstream
 from itocheck.proofs.checker.converses.regions import rows_of
-from itocheck.proofs.checker.converses.spectra import characteristic_matrix, determinant, loop_transfers
+from itocheck.proofs.checker.converses.spectra import (
+    additive_response,
+    characteristic_matrix,
+    determinant,
+    loop_transfers,
+)
 from itocheck.proofs.evidence import Data
 from itocheck.proofs.search.converses.floats import evaluate, rational
 from itocheck.proofs.search.converses.geometry import equilibria, inner_point, settled
@@ -146,3 +151,30 @@ def _gains(case: Case, block: Block, data: Data, rate: float) -> Iterator[Plan]:
             yield Plan(
                 "noise_gain", {**data, "index": index, "band": band}, {"gain, about": rational(gains[-1], 3)}
             )
+
+
+def stationary_variance(case: Case) -> Iterator[Plan]:
+    bound = bound_of(case.problem)
+    additive = all(entry.is_number for row in case.model.diffusion for entry in row)
+    if case.probe or not additive or not is_upper(bound) or bound.kind == "exponent":
+        return
+    # Without delays the moment equations give the mean exactly.
+    if (bound.of_mean and not case.model.delayed) or len(case.model.states) > LARGEST_BLOCK:
+        return
+    (block, curvature, least, tops, bottom), start = additive_response(case.problem), inner_point(case)
+    frequencies = _speed(case, block) * np.geomspace(1e-4, 3e3, 4000)
+    values = {RATE: 1j * frequencies}
+    density = sum(np.abs(evaluate(top, values) / evaluate(bottom, values)) ** 2 for top in tops)
+    variances = np.cumsum(density * np.gradient(frequencies)) / np.pi
+    allowed = (case.claimed(start) - case.number(least)) / case.number(curvature) if bound.of_mean else 0.0
+    if variances[-1] > max(1.005 * allowed, 0):
+        variance = rational(max(1.001 * allowed, variances[-1] / 100), 5)
+        high = frequencies[
+            np.argmax(variances > min((float(variance) + variances[-1]) / 2, 2 * float(variance)))
+        ]
+        data = {
+            "start": start,
+            "variance": variance,
+            "band": (rational(frequencies[0], 1), rational(1.1 * high, 2)),
+        }
+        yield Plan("stationary_variance", data, {"the variance ends above": variance})
