@@ -208,7 +208,7 @@ def _explain(message: str, text: str, name: str) -> InputError:
         cause, remedy = "this name has a space", f'Put it in quotes: [{heading[1]}."{heading[2]}"]'
     elif key := re.search(r"(?:^|[{,])\s*(\w+)(\([^()=]*\)|\^?[*∗])\s*=", bare):
         cause, column = f"{key[1]}{key[2]} is not a name", key.start(2) + 1
-        remedy = f"Write {key[1]} alone." if key[2][0] == "(" else f"Call it {key[1]}_star."
+        remedy = f"Write {key[1]} alone." if key[2][0] == "(" else f"Call it {key[1]}star."
     elif re.fullmatch(r"\s*\w+\s*=\s*\([^()]*,[^()]*\)\s*", line):
         remedy = 'Write a point as { S = "a/b", I = 0 }, and a list as ["a", "b"].'
     elif re.fullmatch(r"\s*\w+\s*=\s*\[[^\"'\[\]]*\]\s*", line):

@@ -21,7 +21,7 @@ from itocheck.reports.pictures import curve_names
 from itocheck.results import FAILURES, Report, Result
 from itocheck.symbolic.errors import InputError, Unsupported
 from itocheck.symbolic.model import Model
-from itocheck.symbolic.nodes import Expr, Generator, Noise
+from itocheck.symbolic.nodes import Expr, Generator, Int, Noise
 from itocheck.symbolic.printing import RELATION_SIGNS, equations, latex, latex_name
 from itocheck.symbolic.readable import readable
 from itocheck.symbolic.relations import Condition
@@ -65,6 +65,17 @@ class ModelText:
 def _math(expression: Any) -> str:
     shown = latex(expression)
     return shown if len(shown) <= LONGEST_MATH else r"\mathrm{(too\;long\;to\;show;\;see\;the\;JSON\;report)}"
+
+
+def _value(formula: Any) -> str:
+    """An exact number with its decimal, so that two sides can be compared at a glance."""
+    if isinstance(formula, sp.Rational):
+        hard = formula.q > 10
+    else:
+        hard = isinstance(formula, sp.Expr) and formula.is_number and not formula.has(sp.Float, Int)
+    if hard and formula.is_real:
+        return rf"{_math(formula)} \approx {sp.latex(formula.evalf(6))}"
+    return _math(formula)
 
 
 def _condition(condition: Condition, names: Vocabulary) -> str:
@@ -126,17 +137,19 @@ def item_of(result: Result, anchor: str, written: Mapping[str, Any]) -> Item:
     setting = [f"model {variant}"] * bool(variant) + [f"scenario {written.get('scenario')}"] * (
         "scenario" in written
     )
+    given = written.get("given", [])
     return Item(
         result,
         claim,
         anchor,
         as_written(claim.text, names),
-        [_condition(condition, names) for condition in claim.given],
+        # From the file, since the parts of a chain have their abbreviations written out.
+        [as_written(str(source), names) for source in (given if isinstance(given, list) else [given])],
         [_condition(condition, names) for condition in claim.choices] or list(map(latex, claim.chosen)),
         ", ".join(setting),
         _comparison(claim),
         witness_math(result),
-        [(label, _math(formula)) for label, formula in result.formulas.items()],
+        [(label, _value(formula)) for label, formula in result.formulas.items()],
     )
 
 
@@ -179,7 +192,7 @@ def _model_text(audit: Audit, name: str, scenarios: Iterable[str]) -> ModelText:
         "Domain": [_condition(c, names) for c in model.domain] if model.domain != base.domain else [],
         "Functions": functions,
         "Kernels and their supports": [
-            f"{latex_name(k.name)}: [{latex(k.lower)}, {latex(sp.S(k.upper))}]"
+            rf"{latex_name(k.name)}:\; [{latex(k.lower)}, {latex(sp.S(k.upper))}]"
             for k in model.kernels
             if k not in base.kernels
         ],

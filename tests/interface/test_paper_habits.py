@@ -50,7 +50,7 @@ def faults(old, new):
         ('["a", "b"]', '"a, b"', 2, '["a", "b"]'),
         ('["a", "b"]', "[a, b]", 2, "each entry in quotes"),
         ("V =", "V(X) =", 7, "Write V alone"),
-        ("V =", "X* =", 7, "X_star"),
+        ("V =", "X* =", 7, "Xstar"),
         ("X = 2", "X(0) = 2", 12, "Write X alone"),
         ("scenarios.s", "scenarios.Example 1", 9, '[scenarios."Example 1"]'),
         ("[[claim]]", "[[claims]]", 13, "Did you mean claim?"),
@@ -90,3 +90,10 @@ def test_a_report_shows_pasted_names_and_the_scenario(tmp_path):
     itocheck.loads(AUDIT).audit(jobs=1).write(tmp_path / "r.md")
     text = (tmp_path / "r.md").read_text("utf-8")
     assert "R_{0} = " in text and "Scenario s" in text and "a = 0.25" in text
+
+
+def test_a_report_gives_the_sides_in_decimals_too(tmp_path):
+    itocheck.loads(AUDIT).with_claim("d", "a/30 > 1", scenario="s").audit("d", jobs=1).write(
+        tmp_path / "r.md"
+    )
+    assert r"\frac{1}{120} \approx 0.00833333" in (tmp_path / "r.md").read_text("utf-8")
