@@ -17,6 +17,7 @@ from itocheck.reader.scope import Scope, forbid
 from itocheck.symbolic.derivative import free_in
 from itocheck.symbolic.errors import InputError
 from itocheck.symbolic.generator import ito_form
+from itocheck.symbolic.guards import guards_of, tidy
 from itocheck.symbolic.language import Formula
 from itocheck.symbolic.model import SHAPES, FunctionClass, KernelClass, Model
 from itocheck.symbolic.nodes import OPERATORS, Call, Expr, Past, symbol, t
@@ -208,9 +209,13 @@ class ModelReader:
                     "a support has two ends", 'Write support = [0, "h"] or support = [0, "inf"].'
                 )
             formulas = [Formula(end.formula(), self.scope.names) for end in ends]
-            lower, upper = (
-                f.term().expression if f.signs else f.value(f.sides[0], True).expression for f in formulas
-            )
+            terms = [f.term() if f.signs else f.value(f.sides[0], True) for f in formulas]
+            # A class keeps only the simplified ends, which may be defined where the written ones are not.
+            if any(tidy(term.guards) and not guards_of(term.expression) for term in terms):
+                raise InputError(
+                    "a denominator or a root cancels in the support", "Write the simplified end."
+                )
+            lower, upper = (term.expression for term in terms)
             self.scope.require_constant(sp.Tuple(lower, upper), "a support")
             if lower == sp.oo or upper == -sp.oo or surely_positive(lower - upper, self.scope.names.assume):
                 raise InputError("the support is empty", "Give the lower end first.")

@@ -153,3 +153,8 @@ def test_an_odd_root_is_not_undefined_because_its_exponent_is_a_parameter():
 
 def test_constants_that_cannot_be_chosen_refute_any_statement():
     assert verdict("x^2 >= 0", keys='choose = { c = "0 < c < a" }') == "refuted"
+
+
+def test_a_support_cannot_hide_where_it_is_undefined():
+    with pytest.raises(InputError, match="cancels in the support"):
+        claim("a != 0", tables='[kernels.f]\nsupport = [0, "1 + a/a"]')
