@@ -16,6 +16,7 @@ from itocheck.proofs.repair.selection import simplified
 from itocheck.proofs.repair.thresholds import Threshold, conditions_for, everywhere, resting_points
 from itocheck.proofs.repair.wording import WEAK, Chain, abbreviated, listing, strictly
 from itocheck.proofs.repair.workshop import Case
+from itocheck.proofs.search import theorems
 from itocheck.proofs.statements import Bound, LongRun, Moments
 from itocheck.symbolic.derivative import derivative
 from itocheck.symbolic.equilibria import at_rest
@@ -67,6 +68,12 @@ def _levels(case: Case, bound: Bound, op: str) -> Iterator[Estimate]:
     exact = list(exact_averages(model, subject))
     yield from ((value, op, conditions) for value, conditions in exact)
     sign = 1 if op != ">=" else -1
+    if bound.kind == "average" and not bound.of_mean:
+        weak = replace(bound, op=">=" if sign < 0 else "<=")
+        for value in dict.fromkeys(theorems.constants(everywhere(case), weak, case.budget.share(0.3))):
+            # A positive quantity has no use for a level at or below zero.
+            if (case.cloud.values(value) > 0).any():
+                yield value, weak.op, [Relation(value, ">")]
     functions = [case.hints.lyapunov, subject, sp.Add(*model.states), sign * sp.log(subject)]
     for function in dict.fromkeys(f for f in functions if f is not None and not f.has(*case.problem.chosen)):
         # L[V] <= c - k f bounds the average of f by c/k.

@@ -1,5 +1,5 @@
 """Searchers: proofs of claims about the dynamics, and the synthesis of Lyapunov functionals."""
 
-from itocheck.proofs.search.theorems.entry import Candidate, Prover, candidates, prove
+from itocheck.proofs.search.theorems.entry import Candidate, Prover, candidates, constants, prove
 
-__all__ = ["Candidate", "Prover", "candidates", "prove"]
+__all__ = ["Candidate", "Prover", "candidates", "constants", "prove"]

@@ -58,10 +58,8 @@ def _wishes(search: Search, problem: Problem, setting: Setting) -> Iterator[list
                 elif bound.of_mean and (fit := relaxation(search, setting, bound.subject)):
                     yield [Relation(fit[1], bound.op, bound.value)]
                 elif not bound.of_mean:
-                    turn = -1 if bound.op[0] == ">" and bound.kind != "exponent" else 1
-                    upper = bound if turn == 1 else replace(bound, subject=-bound.subject, op="<=")
                     yield from (
-                        [Relation(turn * c, bound.op, bound.value)] for c in estimates(search, setting, upper)
+                        [Relation(c, bound.op, bound.value)] for c in estimates(search, setting, bound)
                     )
 
 

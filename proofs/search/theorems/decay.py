@@ -200,7 +200,7 @@ def _stages(search: Search, goal: Decay, block: Sequence[Symbol]) -> Iterator[Ev
     side = sign(search, setting, deviations[0]) if len(block) == 1 else None
     function = side * deviations[0] if side else squares
     yield step("small_power", V=function, positive=positive(search, setting, function))
-    if not goal.point and search.lenient is None:
+    if not goal.point and search.lenient is None and (len(block) == 1 or not model.delayed):
         yield step("negative_exponent", gauge=function)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import sympy as sp
@@ -15,6 +16,7 @@ from itocheck.proofs.search.theorems.extremes import positive
 from itocheck.proofs.search.theorems.prover import Search, Strategy
 from itocheck.proofs.search.theorems.rational import factored
 from itocheck.proofs.search.theorems.report import finding
+from itocheck.proofs.statements import Bound
 from itocheck.symbolic.nodes import Expr
 from itocheck.symbolic.relations import Relation
 
@@ -56,6 +58,11 @@ class Candidate:
     family: str
     lyapunov: Expr | None
     conditions: tuple[Relation, ...]
+
+
+def constants(setting: Setting, bound: Bound, budget: Budget) -> Iterator[Expr]:
+    """Values for which an almost sure bound of this form may have a proof. They are untrusted."""
+    return growth.estimates(Prover(budget), setting, bound)
 
 
 def _bare(search: Search, setting: Setting, gap: Expr) -> Relation:

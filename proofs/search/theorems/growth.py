@@ -182,6 +182,7 @@ def invasion(search: Search, goal: Eventually) -> Iterator[Evidence]:
         return
     for sourced in (False, True):
         for found in potentials(search, replace(setting, model=face), ZERO, decline, sourced=sourced):
+            assert found.value is not None
             function = found.function - sp.log(state)
             crowding = generator(model, function) - generator(face, found.function) - decline
             data = {"rate": -found.value, "crowding": factored(simplified(model, crowding))}
@@ -240,6 +241,9 @@ def _offered(search: Search, goal: Growth, function: Expr) -> Iterator[Potential
 
 def estimates(search: Search, setting: Setting, bound: Bound) -> Iterator[Expr]:
     """Constants for which the weak form of the bound may have a proof."""
+    if bound.op[0] == ">" and bound.kind != "exponent":
+        yield from (-c for c in estimates(search, setting, replace(bound, subject=-bound.subject, op="<=")))
+        return
     model, subject, side = setting.model, bound.subject, 1 if bound.op[0] == "<" else -1
     if bound.kind == "limit":
         fit = None if subject.has(Past) else relaxation(search, setting, subject)
@@ -247,10 +251,11 @@ def estimates(search: Search, setting: Setting, bound: Bound) -> Iterator[Expr]:
         yield from [best] if (best := supremum(search, setting, subject)) is not None else ()
         return
     if bound.kind == "average" and (signed := sign(search, setting, subject)) and is_pointwise(subject):
-        yield from (
-            found.value
-            for found in potentials(search, setting, ZERO, subject, signed * sp.log(signed * subject))
-        )
+        logarithm = signed * sp.log(signed * subject)
+        for sourced in (False, True):
+            yield from (
+                found.value for found in potentials(search, setting, ZERO, subject, logarithm, sourced)
+            )
     levels = [(ZERO, subject, ONE)]
     if bound.kind == "exponent":
         gauges = [(V, p) for V, p in _gauges(search, setting, subject) if not V.has(Past)]

@@ -55,11 +55,22 @@ def centres(search: Search, setting: Setting, bound: Bound) -> list[dict[Symbol,
         op, target = ("==", ZERO) if bound.kind == "exponent" else (bound.op, bound.value)
         if value is not None and search.holds(setting, value, op, target):
             found.append(point)
-    if not found and bound.kind == "limit" and bound.subject in setting.model.states and search.may_labour():
-        # With this state at its claimed limit, nonlinear equations may be solved too.
-        points = (each.point for each in equilibria(setting.model, {bound.subject: bound.value}))
-        found = [dict(point) for point in points if is_constant(setting.model, tuple(point.values()))]
-    return found[:2]
+    return [*_at_the_bound(search, setting, bound, found), *found][:2]
+
+
+def _at_the_bound(
+    search: Search, setting: Setting, bound: Bound, known: list[dict[Symbol, Expr]]
+) -> list[dict[Symbol, Expr]]:
+    """With one state at its claimed limit, the equations of a rest point may be solved though nonlinear."""
+    model, (side, state) = setting.model, bound.subject.as_coeff_Mul()
+    if bound.kind != "limit" or bound.of_mean or state not in model.states or bound.value == 0:
+        return []
+    if any(search.holds(setting, side * point[state], "==", bound.value) for point in known):
+        return []
+    if search.hints.lyapunov is None and not search.may_labour():
+        return []
+    points = (each.point for each in equilibria(model, {state: bound.value / side}) if each.fixed_by_noise)
+    return [dict(point) for point in points if is_constant(model, tuple(point.values()))]
 
 
 def convergence(search: Search, goal: Eventually) -> Iterator[Evidence]:
@@ -115,7 +126,8 @@ def pathwise_limits(search: Search, goal: Eventually) -> Iterator[Evidence]:
             and not states_in(model, source) <= states_in(model, subject)
             and len(search.outcomes) < 400
         ):
-            yield step("differential_inequality", rate=rate, input=source)
+            with search.aside(0.3):
+                yield step("differential_inequality", rate=rate, input=source)
 
 
 def _lasalle(search: Search, goal: Eventually, functions: Iterable[Expr]) -> Iterator[Evidence]:

@@ -31,7 +31,15 @@ Strategy = Callable[["Search", Any], Iterator[Evidence]]
 
 # The rules whose conditions on the parameters are thresholds, which a lenient search may assume.
 THRESHOLDS = frozenset(
-    {"halanay", "linear_system", "margin", "quadratic_margin", "sharper_bound", "stationary_moments"}
+    {
+        "halanay",
+        "linear_system",
+        "margin",
+        "persistence",
+        "quadratic_margin",
+        "sharper_bound",
+        "stationary_moments",
+    }
 )
 # A guess may be beyond a method, or undefined, which SymPy reports in these ways.
 REFUSALS = (
