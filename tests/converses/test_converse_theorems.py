@@ -8,6 +8,7 @@ import re
 from dataclasses import dataclass
 
 import pytest
+import sympy as sp
 from support import problem_of
 
 from itocheck.proofs.budget import Budget
@@ -329,3 +330,11 @@ def test_a_theorem_refutes_the_false_claim_and_not_its_near_miss(pair):
 
 def test_every_theorem_has_a_pair():
     assert {rule.name for rule in RULES} - {pair.rule for pair in PAIRS} == {"failing_instance", "negation"}
+
+
+def test_a_drift_bound_needs_a_function_that_is_bounded_below():
+    """L[-log x] = -1 for this growing x, which would put the average of x/(1 + x) at 0 and not at 1."""
+    problem, _ = Pair("", "dx = x*dt", "x > 0", "average[x/(1 + x)] >= 1", "", "").problem("")
+    (x,) = problem.setting.model.states
+    data = {"function": -sp.log(x), "level": sp.S.Zero, "start": (sp.S.One,), "faces": (x,)}
+    assert not replays(Breaks(problem), Evidence("drift_bound", {**data, "ceiling": sp.Integer(10) ** 30}))

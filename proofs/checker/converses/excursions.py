@@ -67,6 +67,15 @@ def _confined(problem: Problem, data: Data) -> tuple[Setting, History, Expr, lis
     return region.whole, history, ceiling, premises
 
 
+def _bounded_below(setting: Setting, function: Expr, ceiling: Expr) -> list[Premise]:
+    """A log with a negative weight gives way to a tangent, log u <= u/2^60 + 42, for the provers' sake."""
+    terms = []
+    for weight, term in (term.as_coeff_Mul() for term in sp.Add.make_args(function)):
+        falls = isinstance(term, sp.log) and weight < 0
+        terms.append(weight * (term.args[0] / 2**60 + 42 if falls else term))
+    return owed("the function is bounded below", setting, Relation(sp.Add(*terms), ">=", -ceiling))
+
+
 def _drift_bound(goal: Breaks, data: Data) -> Sequence[Premise]:
     """In the region let W = `function` >= -C and f + L[W] <= `level`. Then the lower time average of f is at
     most the level almost surely, and so is liminf f. If f >= -C, the same holds for E[f]. Against an upper
@@ -85,7 +94,7 @@ def _drift_bound(goal: Breaks, data: Data) -> Sequence[Premise]:
     drift = generator(model, function)
     gap = (subject - level if is_upper(bound) else level - subject) - drift
     premises += defined + known + ito_applies(problem, setting, function)
-    premises += owed("the function is bounded below", setting, Relation(function, ">=", -ceiling))
+    premises += _bounded_below(setting, function, ceiling)
     if bound.of_mean:
         premises += owed("the observable is bounded below", setting, Relation(subject, ">=", -ceiling))
     if bound.of_mean and bound.kind == "limit" and is_upper(bound):
@@ -137,7 +146,7 @@ def _large_excursions(goal: Breaks, data: Data) -> Sequence[Premise]:
         bounded = Relation(term, "<=", ceiling * (1 + size))
         found += owed("the size bounds the coefficients", setting, bounded)
     found += owed("the size is not negative", setting, Relation(size, ">="))
-    found += owed("the function is bounded below", setting, Relation(function, ">=", -ceiling))
+    found += _bounded_below(setting, function, ceiling)
     smooth = [p for f in (height, size, function) for p in ito_applies(problem, setting, f)]
     return found + smooth + defined + premises
 
