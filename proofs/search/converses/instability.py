@@ -145,12 +145,18 @@ class _Sphere:
         return bool(np.linalg.eigvals(operator).real.max() > 0)
 
     def natural_forms(self) -> list[Array]:
-        """The squared length, and the same in the coordinates of the drift's eigenvectors."""
+        """The squared length, and the same in the coordinates of the drift's eigenvectors. At a saddle in the
+        plane, also in units in which the noise turns the direction as fast as the drift does."""
         forms = [np.eye(len(self.states))]
         vectors = np.linalg.eig(self.drift)[1]
         if np.linalg.cond(vectors) < 1e3:
             form = np.linalg.inv(vectors @ vectors.conj().T).real
             forms.append(np.round((form + form.T) / np.abs(form).max() / 2, 5))
+        if len(self.states) == 2 and np.linalg.det(self.drift) < 0:
+            for i, j in ((0, 1), (1, 0)):
+                if self.drift[i, j] and self.noise[j, j, i, i] > 0:
+                    weight = (self.noise[j, j, i, i] / abs(self.drift[i, j])) ** (2 / 3)
+                    forms.append(np.diag([weight, 1.0] if i == 0 else [1.0, weight]))
         return forms
 
     def fitted(self, form: Array, power: int) -> tuple[Expr, Expr] | None:

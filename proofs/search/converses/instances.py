@@ -16,13 +16,14 @@ from itocheck.proofs.goals import Hints, Problem, Setting
 from itocheck.proofs.search.converses.floats import all_satisfied, evaluate, push, rational, wander
 from itocheck.proofs.search.converses.geometry import roots_in
 from itocheck.proofs.search.witness import find_point, sample
+from itocheck.proofs.statements import Property
 from itocheck.symbolic.assignment import Assignment, dirac
 from itocheck.symbolic.model import Model
 from itocheck.symbolic.nodes import Expr, Int, Named, Symbol
 from itocheck.symbolic.relations import Relation
 from itocheck.symbolic.signs import is_undefined
 
-POOL = 192
+POOL, LOUDER = 192, 50
 # How far from an edge points stop, as a fraction. Points take these in turn.
 NEARNESS = (0.02, 0.0005, 0.1)
 
@@ -64,9 +65,27 @@ def instances(
     generous = _generous(problem, relations)
     for k, point in enumerate(_near_edges(setting, first, relations, budget.seed)):
         yield _with_members(model, replace(point, values={**point.values, **generous}), k), False
+        if k == 2:
+            yield from ((loud, False) for loud in _loud(problem, first, relations))
         if k % (2 if tied else 6) == 1:
             yield from ((other, False) for other in islice(others, 1))
     yield from ((other, False) for other in others)
+
+
+def _intensities(model: Model) -> set[Symbol]:
+    """The parameters that occur in the noise alone."""
+    noisy = {name for row in model.diffusion for entry in row for name in entry.free_symbols}
+    return (noisy - {name for entry in model.drift for name in entry.free_symbols}) & set(model.parameters)
+
+
+def _loud(problem: Problem, first: Assignment, relations: Sequence[Relation]) -> Iterator[Assignment]:
+    """Against stability in the plane, a noise strong enough to mix the directions about a saddle."""
+    model, statement = problem.setting.model, problem.statement
+    if isinstance(statement, Property) and statement.name == "stable" and len(model.states) == 2:
+        louder = {name: LOUDER * first.values[name] for name in _intensities(model)}
+        point = replace(first, values={**first.values, **louder})
+        if louder and not model.delayed and all_satisfied(relations, _floats(point)):
+            yield point
 
 
 def _drawn(setting: Setting, count: int, budget: Budget) -> Iterator[Assignment]:
@@ -143,8 +162,7 @@ def _near_edges(
         factors[4::5] = 1.0
         push(cloud, name, factors, relations, np.resize(NEARNESS, POOL))
     closed = [r for r in relations if r.sense == ">="]
-    quiet = {name for row in setting.model.diffusion for entry in row for name in entry.free_symbols}
-    quiet -= {name for entry in setting.model.drift for name in entry.free_symbols}
+    quiet = _intensities(setting.model)
     for k in range(POOL):
         values = {
             name: first.values[name] if cloud[name][k] == start[name] else rational(cloud[name][k])
