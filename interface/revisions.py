@@ -14,7 +14,7 @@ from tomlkit.exceptions import TOMLKitError
 from itocheck.proofs.repair.drafts import Draft
 from itocheck.reader import Audit
 from itocheck.reader.excerpt import plain
-from itocheck.reader.source import parse_toml
+from itocheck.reader.source import parse_toml, quote_keys
 from itocheck.symbolic.errors import InputError
 from itocheck.symbolic.tokens import canonical
 
@@ -93,7 +93,7 @@ def revised_text(audit: Audit, identifier: str, draft: Draft, why: str) -> str:
 
     wanted = revised(copy.deepcopy(plain(audit.data)))
     with contextlib.suppress(TOMLKitError, InputError, LookupError):
-        text = tomlkit.dumps(revised(tomlkit.parse(audit.text)))
+        text = tomlkit.dumps(revised(tomlkit.parse(quote_keys(audit.text))))
         if plain(parse_toml(text, audit.name)) == wanted:
             return text
     return tomlkit.dumps(wanted)

@@ -151,6 +151,12 @@ class _Latex(_Binding, LatexPrinter):
     def _print_Symbol(self, node: Symbol, style: str = "plain") -> str:
         return latex_name(self.name_of(node))
 
+    def _print_constant(self, node: Expr) -> str:
+        """SymPy prints these through the method whose name `printmethod` replaces."""
+        return node._latex(self)
+
+    _print_Infinity = _print_NegativeInfinity = _print_Pi = _print_constant
+
     def _print_Int(self, node: Int) -> str:
         body, variable, lower, upper = self.bound_parts(node)
         body = rf"\left({body}\right)" if node.body.is_Add else body

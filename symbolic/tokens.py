@@ -49,6 +49,20 @@ STRAYS = {
     ),
     "|": ("bars do not mark an absolute value", "Write abs(x) for |x|."),
     "∫": ("the integral sign needs its limits", "Write integral(body, variable, from, to)."),
+    **dict.fromkeys(
+        "∘°",
+        (
+            "a circle marks Stratonovich's integral",
+            'Write * here, and calculus = "stratonovich" under [model].',
+        ),
+    ),
+    **dict.fromkeys("½⅓⅔¼¾", ("a fraction stands as one character", "Write (1/2) for ½.")),
+    **dict.fromkeys(
+        "∧∨", ("a wedge is not an operator", "Write min(a, b) for a ∧ b, and max(a, b) for a ∨ b.")
+    ),
+    **dict.fromkeys("⟨⟩", ("angle brackets mark no average", "Write average[x] for the time average of x.")),
+    "→": ("an arrow is not a relation", "Write limit[x] == 0 for x → 0."),
+    "∈": ("sets cannot be written", "Write 0 < x < 1 for x ∈ (0, 1)."),
     "%": ("there is no percent sign", "Write 0.05 for 5%."),
     ".": ("a stray full stop", "Write * for a product, and a number as 0.5."),
     **dict.fromkeys(";&", ("one entry holds one formula", 'Give each its own entry: ["a > 0", "b > 0"].')),

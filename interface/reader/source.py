@@ -133,7 +133,7 @@ def clean(text: str) -> str:
     return "".join(pieces) + plain(text[at:])
 
 
-def _quote_keys(text: str) -> str:
+def quote_keys(text: str) -> str:
     """TOML wants quotes around a key such as β, which nobody types."""
 
     def quoted(found: re.Match[str]) -> str:
@@ -148,7 +148,7 @@ def _quote_keys(text: str) -> str:
 
 
 def _parse(text: str) -> dict[str, Any]:
-    return tomllib.loads(text if text.isascii() else _quote_keys(text), parse_float=Decimal)
+    return tomllib.loads(text if text.isascii() else quote_keys(text), parse_float=Decimal)
 
 
 def parse_toml(text: str, name: str) -> dict[str, Any]:

@@ -10,7 +10,10 @@ from itocheck.reader import load
 
 AUDIT = """# Kept as it is.
 [model]
-parameters = ["a", "x"]
+parameters = ["a", "x", "σ"]
+
+[scenarios.bare_key]
+σ = 0.2
 
 [[claim]]
 id = "step"

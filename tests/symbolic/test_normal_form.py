@@ -79,6 +79,10 @@ def test_text_and_json_read_back(source):
     assert "#" not in latex(expression)
 
 
+def test_constants_are_typeset():
+    assert (latex(read("pi*x")), latex(sp.oo)) == (r"\pi x", r"\infty")
+
+
 def test_kernels_become_point_values_and_plain_integrals():
     mean = read("integral(g(s)*s*x(t - s), s, 0, inf)")
     assert substitute(mean, Assignment(kernels={"g": dirac(symbol("a"))}), SCOPE.model) == read("a*x(t - a)")

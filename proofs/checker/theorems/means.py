@@ -139,18 +139,19 @@ def moments(goal: Along, data: Data) -> list[Premise]:
 
 
 def gronwall(goal: MeanCurve, data: Data) -> list[Premise]:
-    """Dynkin's formula and Gronwall's lemma. Let f <= V with V smooth and L[V] <= a(t) - k V. If B is
+    """Dynkin's formula and Gronwall's lemma. Let f <= V with V smooth and L[V] <= a(t) - k(t) V. If B is
     smooth, V <= B at the start and B' >= a - k B, then E[f] <= B. For a lower bound, apply it to -f.
 
-    Proof. exp(k t) (V - B) is a local supermartingale that starts at or below zero.
+    Proof. With K the integral of k, exp(K) (V - B) is a local supermartingale that starts at or below zero.
     """
     setting, model = goal.setting, goal.setting.model
     require(goal.op != "==", "an equality needs both sides")
     sign = 1 if goal.op == "<=" else -1
     subject, curve = sign * goal.subject, sign * goal.curve
-    function, rate = expression_from(data["V"]), constant_from(model, data["rate"])
+    function, rate = expression_from(data["V"]), _curve_from(model, data["rate"])
     source = _curve_from(model, data["source"])
     premises = smooth(setting, function) + smooth(setting, curve) + defined(setting, rate, source)
+    premises += continuous(setting, rate) if rate.has(t) else []
     premises += must("V bounds the subject", setting, subject, "<=", function)
     premises += must("L[V] <= a - k V", setting, generator(model, function), "<=", source - rate * function)
     premises += must(

@@ -14,6 +14,7 @@ import sympy as sp
 from itocheck.proofs.checker.algebra.polynomials import ANY, coefficients_in
 from itocheck.proofs.checker.pointwise.context import Context, context_of
 from itocheck.proofs.checker.pointwise.fractions import Fractions, atoms_of, expanded, factors_of, order_of
+from itocheck.proofs.checker.pointwise.laws import implications
 from itocheck.proofs.checker.pointwise.reduction import varies
 from itocheck.proofs.search.pointwise.bounds import bounds, solved_bounds
 from itocheck.proofs.search.pointwise.equalities import rewritten, solved
@@ -29,7 +30,8 @@ MOST_CONDITIONS = 300
 MOST_PRUNED = 40
 # On a half-line a polynomial is nonnegative if its coefficients are, or those of (1 + x) times it, or
 # if it is a sum of squares. `separate` settles the mixed terms by coefficients and the others by squares.
-MODES = ("coefficients", "separate", "squares", "polya")
+# `young` trades the mixed terms for pure powers, which serves above the second degree.
+MODES = ("coefficients", "separate", "squares", "polya", "young")
 Span = tuple[Expr | None, Expr | None]
 
 
@@ -73,6 +75,8 @@ class _Elimination:
         pending, seen, found = [(gap, "==" if sense == "==" else ">=")], set(), []
         if self.mode == "separate" and sense != "==":
             pending = [(part, ">=") for part in self._separated(essential(self.search, self.context, gap))]
+        if self.mode == "young" and sense != "==":
+            pending = [(self._unmixed(essential(self.search, self.context, gap)), ">=")]
         while pending:
             gap, op = pending.pop()
             gap = (
@@ -111,6 +115,27 @@ class _Elimination:
             raise Unsupported("there are no mixed terms")
         return list(groups.values())
 
+    def _unmixed(self, gap: Expr) -> Expr:
+        """A lower bound, by |x^i y^j| <= (i |x|^n + j |y|^n)/n with n = i + j."""
+        terms = []
+        for term in sp.Add.make_args(gap):
+            coefficient, monomial = term.as_independent(*self.spans, as_Add=False)
+            powers = monomial.as_powers_dict()
+            degree = sum(powers.values())
+            if len(powers) < 2:
+                terms.append(term)
+            elif -1 in self.context.signs(term):
+                if degree % 2 and any(-1 in self.context.signs(x) for x in powers):
+                    raise Unsupported("an odd power has no sign")
+                size = sp.Mul(
+                    *(
+                        f if -1 not in self.context.signs(f) else abs(f)
+                        for f in coefficient.as_ordered_factors()
+                    )
+                )
+                terms += [-size * power * x**degree / degree for x, power in powers.items()]
+        return sp.Add(*terms)
+
     def _without(self, gap: Expr, x: Symbol, parts: list[Expr]) -> list[tuple[Expr, str]]:
         lower, upper = self.spans[x]
         if lower is None and upper is None:
@@ -147,7 +172,7 @@ class _Elimination:
         if self.mode == "polya":
             return [(a + b, ">=") for a, b in pairwise((sp.S.Zero, *parts, sp.S.Zero))]
         if (
-            self.mode == "coefficients"
+            self.mode in ("coefficients", "young")
             or len(parts) < 3
             or all(-1 not in self.context.signs(p) for p in parts[1:-1])
         ):
@@ -161,6 +186,16 @@ class _Elimination:
 def _quadratic(parts: list[Expr]) -> list[tuple[Expr, str]]:
     c, b, a = parts
     return [(part, ">=") for part in (a, c, *([4 * a * c - b**2] if b != 0 else []))]
+
+
+def _sector_edges(context: Context, value: Call) -> list[Expr]:
+    """The two lines between which a sector condition keeps a function."""
+    if len(value.args) != 1 or context.model.function(value.name).where:
+        return []
+    sides = (fact.conclusion.left for fact in implications(context, "sector", (value,)) if fact.conditions)
+    lines = (coefficients(side, value) for side in dict.fromkeys(sides))
+    edges = [-line[0] / line[1] for line in lines if len(line) == 2]
+    return edges if len(edges) == 2 else []
 
 
 def _extremes(context: Context, atom: Expr, constants: frozenset[Symbol]) -> list[Expr]:
@@ -179,11 +214,15 @@ def _extremes(context: Context, atom: Expr, constants: frozenset[Symbol]) -> lis
             sorted(bounds(context, atom, way, (), 1), key=lambda b: not varies(context, b))[:1]
             for way in (1, -1)
         )
-        return [
-            b.replace(sp.Abs, lambda u: u if varies(context, u) else sp.Abs(u))
-            for side in sides
-            for b in side
-        ] or [atom]
+        return (
+            [
+                b.replace(sp.Abs, lambda u: u if varies(context, u) else sp.Abs(u))
+                for side in sides
+                for b in side
+            ]
+            or _sector_edges(context, atom)
+            or [atom]
+        )
     if (
         isinstance(atom, sp.exp)
         and atom.has(Past, *context.model.states)

@@ -27,6 +27,7 @@ from itocheck.proofs.search.theorems.families import (
     linear_matrices,
     linear_part,
     lyapunov_form,
+    may_die,
     neutral_form,
     with_memory,
 )
@@ -199,8 +200,11 @@ def _stages(search: Search, goal: Decay, block: Sequence[Symbol]) -> Iterator[Ev
         return
     side = sign(search, setting, deviations[0]) if len(block) == 1 else None
     function = side * deviations[0] if side else squares
-    yield step("small_power", V=function, positive=positive(search, setting, function))
-    if not goal.point and search.lenient is None and (len(block) == 1 or not model.delayed):
+    single, restarted = len(block) == 1, small_constant(setting, "_slack") is not None
+    if single or not restarted:
+        yield step("small_power", V=function, positive=positive(search, setting, function))
+    worthwhile = (function != block[0] or may_die(search, setting, block[0])) if single else not model.delayed
+    if not goal.point and worthwhile and (search.lenient is None or (restarted and function == block[0])):
         yield step("negative_exponent", gauge=function)
 
 
@@ -241,6 +245,11 @@ def decay(search: Search, goal: Decay) -> Iterator[Evidence]:
         yield from restarts(search, goal)
         if not search.may_labour():
             return
+    alone = goal.subject in model.states and not (goal.mean or goal.point or goal.uniform or search.lenient)
+    if alone and goal.known and positive(search, goal.setting, goal.subject):
+        # With its food gone a consumer dies, whatever the states that are left do.
+        with search.aside(0.25):
+            yield step("negative_exponent", gauge=goal.subject)
     if not goal.known:
         hint = search.hints.lyapunov
         for function in () if hint is None or is_constant(model, hint) else (hint,):

@@ -87,9 +87,13 @@ def dominated(search: Search, goal: Dominated) -> Iterator[Evidence]:
         and (lowest[1] > 0 or crossed)
         and states_in(model, goal.small) <= states_in(model, goal.large)
     )
-    if alike and not goal.small.has(Past) and sign(search, setting, goal.small) == 1:
+    seasonal = not goal.small.has(Past) and goal.small.has(t) and goal.small.has(sp.sin, sp.cos)
+    if alike and not (seasonal or goal.small.has(Past)) and sign(search, setting, goal.small) == 1:
         yield step("reversed_margin")
-    if is_pointwise((goal.small, goal.large)) and len(states_in(model, (goal.small, goal.large))) == 1:
+    if (
+        is_pointwise((() if seasonal else goal.small, goal.large))
+        and len(states_in(model, (goal.small, goal.large))) == 1
+    ):
         ratio = goal.small / goal.large
         best = supremum(
             search, setting, ratio, lambda c: search.holds(setting, goal.small, "<=", c * goal.large)

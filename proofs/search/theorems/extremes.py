@@ -330,7 +330,19 @@ def _at_vertices(search: Search, setting: Setting, ratio: Expr) -> list[Expr]:
     return list(dict.fromkeys(factored(ratio.xreplace(lows | {x: high})) for x, _, high in bounds))
 
 
+def _at_crests(search: Search, setting: Setting, ratio: Expr) -> list[Expr]:
+    """For c exp(waves), with each wave at the size of its coefficient."""
+    factor, power = ratio.as_independent(t, as_Add=False)
+    power = sp.powsimp(power)
+    if not (isinstance(power, sp.exp) and _is_timed(power) and power.has(sp.sin, sp.cos)):
+        return []
+    sizes = (size(search, setting, x.as_independent(t, as_Add=False)[0]) for x in sp.Add.make_args(power.exp))
+    crest = factor * sp.exp((sign(search, setting, factor) or 1) * sp.Add(*sizes))
+    return [crest] if is_constant(setting.model, crest) else []
+
+
 def _upper_bounds(search: Search, setting: Setting, ratio: Expr) -> Iterator[Expr]:
+    yield from _at_crests(search, setting, ratio)
     found = guesses(search, setting, ratio)
     vertices = _at_vertices(search, setting, ratio)
     yield from (*vertices, *([sp.Max(*vertices)] if 1 < len(vertices) <= 4 else ()))

@@ -12,7 +12,7 @@ from itocheck.proofs.checker.theorems.memory import window
 from itocheck.proofs.checker.theorems.settings import is_constant, is_pointwise, states_in
 from itocheck.proofs.checker.theorems.statements import linearised
 from itocheck.proofs.evidence import Rejected
-from itocheck.proofs.goals import Setting
+from itocheck.proofs.goals import Obligation, Setting
 from itocheck.proofs.search.theorems.extremes import concrete, interval, positive, sign, sign_of_term, size
 from itocheck.proofs.search.theorems.prover import Search
 from itocheck.proofs.search.theorems.rational import factored, solve_exactly
@@ -36,9 +36,11 @@ from itocheck.symbolic.expansion import slope
 from itocheck.symbolic.generator import generator
 from itocheck.symbolic.model import Model
 from itocheck.symbolic.nodes import Call, Expr, Int, Past, Symbol, t
+from itocheck.symbolic.relations import Relation
 
 ZERO, ONE = sp.S.Zero, sp.S.One
-MOST_SUBSETS, LARGEST_SYMBOLIC_FORM, LARGEST_FORM = 200, 3, 8
+MOST_SUBSETS, MOST_REST_POINTS, LARGEST_SYMBOLIC_FORM, LARGEST_FORM = 200, 8, 3, 8
+LONGEST_FORM = 600  # operations; the generator of a longer one takes minutes to expand
 
 
 def heights(search: Search, setting: Setting, states: Sequence[Symbol]) -> list[Expr] | None:
@@ -238,7 +240,7 @@ def lyapunov_form(model: Model, states: Sequence[Symbol], centre: Mapping[Symbol
     pairs = list(combinations_with_replacement(range(len(states)), 2))
     identity = sp.Matrix([int(i == j) for i, j in pairs])
     entries = solve_exactly(-second_moment_matrix(matrices), identity, cleared=True)
-    if entries is None:
+    if entries is None or sum(map(sp.count_ops, entries)) > LONGEST_FORM:
         return None
     z = [state - centre[state] for state in states]
     return sp.Add(
@@ -266,6 +268,26 @@ def rest_points(model: Model) -> Iterator[dict[Symbol, Expr]]:
             continue
         if (solution := _linear_zero(model, {state: rates[state] for state in alive})) is not None:
             yield zeros | solution
+
+
+def known_rest_points(search: Search, model: Model) -> list[dict[Symbol, Expr]]:
+    return search.remember(("rest points", model), lambda: list(islice(rest_points(model), MOST_REST_POINTS)))
+
+
+def may_die(search: Search, setting: Setting, state: Symbol) -> bool:
+    """Not if it can invade each rest point without it. Some may be unknown, so a second round asks anyway."""
+    model = setting.model
+    points = [point for point in known_rest_points(search, model) if point[state] == 0]
+    if search.thorough or not points:
+        return True
+    growth = value_at(model, generator(model, sp.log(state)), {x: x for x in model.states})
+    rates = (
+        None if growth is None else value_at(model, simplified(model, growth), point) for point in points
+    )
+    return any(
+        rate is None or rate.has(Call) or not search.violated(Obligation(setting, Relation(rate, "<=")))
+        for rate in rates
+    )
 
 
 def _linear_zero(model: Model, rates: Mapping[Symbol, Expr]) -> dict[Symbol, Expr] | None:

@@ -32,6 +32,7 @@ from itocheck.proofs.search.theorems.potentials import (
     dying_states,
     excess_over,
     potentials,
+    scaled,
     scalings,
 )
 from itocheck.proofs.search.theorems.prover import Search, step
@@ -223,10 +224,8 @@ def _candidates(search: Search, goal: Growth) -> Iterator[Potential]:
     if goal.rate == 0:
         yield Potential(ZERO, ZERO, goal.level)
     for function in offered if goal.rate != 0 and search.may_labour() else ():
-        scale = fresh(goal, "scale")
-        wanted = Relation(scale * generator(setting.model, function) + goal.rate, "<=", goal.value)
-        if found := search.constants(setting, [scale], [Relation(scale, ">"), wanted]):
-            yield from _offered(search, goal, found[scale] * function)
+        for multiple in scaled(search, goal, function, goal.rate, goal.value):
+            yield from _offered(search, goal, multiple)
 
 
 def _offered(search: Search, goal: Growth, function: Expr) -> Iterator[Potential]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from itertools import islice
 
 import sympy as sp
 
@@ -13,7 +12,7 @@ from itocheck.proofs.checker.theorems.settings import is_constant, is_pointwise,
 from itocheck.proofs.evidence import Evidence, Rejected
 from itocheck.proofs.goals import Obligation, Setting
 from itocheck.proofs.search.theorems.extremes import bounds_on, positive, sign, supremum
-from itocheck.proofs.search.theorems.families import energies, poles_of, rest_points, wells_of
+from itocheck.proofs.search.theorems.families import energies, known_rest_points, poles_of, wells_of
 from itocheck.proofs.search.theorems.prover import Search, step
 from itocheck.proofs.search.theorems.regions import driven_rate, natural_rates, relaxation
 from itocheck.proofs.search.theorems.terms import (
@@ -48,9 +47,7 @@ def centres(search: Search, setting: Setting, bound: Bound) -> list[dict[Symbol,
     if search.centre:
         return [dict(search.centre)]
     found = []
-    for point in search.remember(
-        ("rest points", setting.model), lambda: list(islice(rest_points(setting.model), 8))
-    ):
+    for point in known_rest_points(search, setting.model):
         value = value_at(setting.model, bound.subject, point)
         op, target = ("==", ZERO) if bound.kind == "exponent" else (bound.op, bound.value)
         if value is not None and search.holds(setting, value, op, target):
@@ -165,12 +162,12 @@ def _losses(search: Search, setting: Setting, drift: Expr) -> Iterator[Expr]:
     for parts in dict.fromkeys(extremes) if plain else ():
         if signed := [side * part for part in parts if (side := sign(search, setting, part))]:
             yield sp.Add(*signed)
+    # Volterra's functions lose (x - c)^2/x.
+    poles = {atom for term in terms for atom, _ in term.atoms}
+    yield from (z**2 / x for x, z in zip(model.states, deviations, strict=True) if 1 / x in poles)
     if is_pointwise(drift):
         yield -drift
     else:
-        # Volterra's functions lose (x - c)^2/x.
-        poles = {atom for term in terms for atom, _ in term.atoms}
-        yield from (z**2 / x for x, z in zip(model.states, deviations, strict=True) if 1 / x in poles)
         yield from (z**2 for z in deviations if len(deviations) > 1 or not plain)
 
 

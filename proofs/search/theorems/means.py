@@ -23,8 +23,8 @@ from itocheck.proofs.goals import Problem, Setting
 from itocheck.proofs.search.theorems.estimates import powers_to_try
 from itocheck.proofs.search.theorems.extremes import positive, sign, sign_of_term, supremum
 from itocheck.proofs.search.theorems.families import fading_form
-from itocheck.proofs.search.theorems.forcing import inflow_to_come, timed_part
-from itocheck.proofs.search.theorems.potentials import potentials, scalings
+from itocheck.proofs.search.theorems.forcing import inflow_to_come, is_timed, timed_part
+from itocheck.proofs.search.theorems.potentials import potentials, scaled, scalings
 from itocheck.proofs.search.theorems.prover import Search, step
 from itocheck.proofs.search.theorems.rational import factored, solve_exactly
 from itocheck.proofs.search.theorems.regions import driven_rate, fading_forms, natural_rates, relaxation
@@ -270,7 +270,16 @@ def _rates(search: Search, goal: MeanCurve, function: Expr, curve: Expr) -> list
     rates += _tangent(
         search, setting, function, curve.xreplace({node: ZERO for node in curve.atoms(sp.exp) if node.has(t)})
     )
-    return [rate for rate in dict.fromkeys([*rates, ZERO]) if is_constant(model, rate)]
+    rates = [rate for rate in dict.fromkeys([*rates, *_extremes_in(curve), ZERO]) if is_constant(model, rate)]
+    if not is_autonomous(model.coefficients) and is_pointwise(function):
+        seasonal = factored(-simplified(model, generator(model, function)) / function)
+        rates += [seasonal] if is_timed(model, seasonal) else []
+    return rates
+
+
+def _extremes_in(bound: Expr) -> list[Expr]:
+    """A bound on a total often names its rate, as the least of several."""
+    return sorted(bound.atoms(sp.Min, sp.Max), key=sp.default_sort_key)
 
 
 def _bound_as_functional(problem: Problem, curve: Expr) -> list[Expr]:
@@ -347,6 +356,7 @@ def mean_bounds(search: Search, goal: Eventually) -> Iterator[Evidence]:
             *natural_rates(search, setting, function),
             *_tangent(search, setting, function + value, value),
             *driven_rate(search, setting, subject),
+            *_extremes_in(value),
         ]
         for rate in dict.fromkeys(k for k in rates if is_constant(model, k) and positive(search, setting, k)):
             yield step("mean_limit", V=function, rate=rate)
@@ -358,6 +368,8 @@ def mean_bounds(search: Search, goal: Eventually) -> Iterator[Evidence]:
                 yield step("mean_average", V=scale * function)
         for found in potentials(search, setting, ZERO, subject):
             yield step("mean_average", V=found.function)
+        for function in offered if search.may_labour() else ():
+            yield from (step("mean_average", V=V) for V in scaled(search, goal, function, subject, value))
 
 
 def _mean_exponents(search: Search, goal: Eventually, offered: list[Expr]) -> Iterator[Evidence]:

@@ -8,12 +8,14 @@ from itertools import combinations_with_replacement, islice
 
 import sympy as sp
 
-from itocheck.proofs.checker.theorems.goals import Eventually
+from itocheck.proofs.checker.theorems.goals import Eventually, Growth
 from itocheck.proofs.checker.theorems.memory import window
 from itocheck.proofs.checker.theorems.settings import at_values, degree_of, is_pointwise, states_in
 from itocheck.proofs.goals import Setting
 from itocheck.proofs.search.theorems.extremes import interval, positive, sign, sign_of_term, supremum
+from itocheck.proofs.search.theorems.families import may_die
 from itocheck.proofs.search.theorems.forcing import primitive
+from itocheck.proofs.search.theorems.margins import fresh
 from itocheck.proofs.search.theorems.products import products
 from itocheck.proofs.search.theorems.prover import Search
 from itocheck.proofs.search.theorems.rational import factored
@@ -32,6 +34,7 @@ from itocheck.symbolic.derivative import derivative
 from itocheck.symbolic.generator import generator
 from itocheck.symbolic.model import Model
 from itocheck.symbolic.nodes import Expr, Past, Symbol, t
+from itocheck.symbolic.relations import Relation
 
 ZERO, ONE = sp.S.Zero, sp.S.One
 MOST_CEILINGS, ASIDE_SHARE = 3, 0.25
@@ -81,6 +84,7 @@ def dying_states(search: Search, setting: Setting, states: Iterable[Symbol]) -> 
     model = setting.model
     signed = [x for x in in_order(model, states) if interval(search, setting, x)[0] == 0]
     absorbed = [x for x in signed if all(term.atoms for term in terms_of(model, generator(model, x)))]
+    absorbed = [x for x in absorbed if may_die(search, setting, x)]
     with search.around({}), search.aside(ASIDE_SHARE):
         return [
             x for x in absorbed if search.settle(Eventually(setting, Bound("limit", x, False, "<=", ZERO)))
@@ -142,9 +146,15 @@ def potentials(
     own = [term.monomial for term in terms_of(model, rate) if isinstance(term.monomial, sp.log)]
     waves = (term.monomial for term in terms_of(model, _drift(model, level + logarithm) + rate))
     own += [part for wave in waves if (part := primitive(model, wave)) is not None]
+    quartic = squares and any(
+        term.degree == 3 for x in states for term in terms_of(model, generator(model, x))
+    )
+    energies = (*squares, *(x**4 for x in states)) if quartic else ()
     saturations = _saturations(search, setting, _drift(model, level + logarithm) + rate, others)
     seen = set()
-    for more in dict.fromkeys([(), tuple(logs), tuple(squares), saturations]):
+    for more in dict.fromkeys(
+        [(), tuple(logs), tuple(squares), energies, saturations, _barriers(setting, states)]
+    ):
         parts = [*([logarithm] if logarithm != 0 else []), *states, *more, *own]
         parts += _memories(setting, [*(generator(model, part) for part in (level, *parts)), rate])
         for vanishes in _vanishing(model, dying):
@@ -161,6 +171,13 @@ def _saturations(search: Search, setting: Setting, drift: Expr, states: Sequence
     own = [base for base in bases if is_affine(model, base) and states_in(model, base) <= set(states)]
     usable = [base for base in sorted(own, key=sp.default_sort_key) if positive(search, setting, base)]
     return tuple(side * sp.log(base) for base in usable for side in (1, -1))
+
+
+def _barriers(setting: Setting, states: Sequence[Symbol]) -> tuple[Expr, ...]:
+    """For a share x below 1, the term that makes log x a logit."""
+    faces = (face.relation for face in setting.model.domain if degree_of(setting.model, face) == 1)
+    gaps = [face.gap for face in faces if face.sense == ">" and face.gap.is_Add]
+    return tuple(-sp.log(gap) for gap in gaps) if len(states) == 1 == len(setting.model.states) else ()
 
 
 def _vanishing(model: Model, dying: Sequence[Symbol]) -> Iterator[Callable[[Expr], bool]]:
@@ -284,3 +301,11 @@ def scalings(search: Search, setting: Setting, function: Expr, rate: Expr, value
     wanted = terms_of(model, value - rate, chart)
     ratios = [factored(term.coefficient / drift[term.atoms]) for term in wanted if term.atoms in drift]
     return list(dict.fromkeys([*ratios, ONE]))[:5]
+
+
+def scaled(search: Search, goal: Eventually | Growth, function: Expr, rate: Expr, value: Expr) -> list[Expr]:
+    """The same by elimination, which is slower and finds the multiples that complete a square."""
+    scale = fresh(goal, "scale")
+    wanted = Relation(scale * generator(goal.setting.model, function) + rate, "<=", value)
+    found = search.constants(goal.setting, [scale], [Relation(scale, ">"), wanted])
+    return [found[scale] * function] if found else []

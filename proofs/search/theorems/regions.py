@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
 
 import sympy as sp
 
@@ -22,7 +23,13 @@ from itocheck.proofs.checker.theorems.settings import (
 from itocheck.proofs.evidence import Evidence
 from itocheck.proofs.goals import Problem, Setting
 from itocheck.proofs.search.theorems.extremes import bounds_on, positive, sign, supremum
-from itocheck.proofs.search.theorems.families import fading_form, growth_functions, heights, lyapunov_form
+from itocheck.proofs.search.theorems.families import (
+    balanced,
+    fading_form,
+    growth_functions,
+    heights,
+    lyapunov_form,
+)
 from itocheck.proofs.search.theorems.prover import Search, step
 from itocheck.proofs.search.theorems.rational import factored
 from itocheck.proofs.search.theorems.terms import chart_of, in_order, reach, simplified, terms_of, value_at
@@ -183,7 +190,9 @@ def moderate(search: Search, goal: Moderate) -> Iterator[Evidence]:
             yield step("linear_growth", V=function)
     if goal.uniform and len(block := reach(model, read)) > 1:
         form = lyapunov_form(model, block, dict.fromkeys(model.states, sp.S.Zero))
-        yield from () if form is None else [step("linear_growth", V=form)]
+        if form is not None:
+            quartics = islice(balanced(search, setting, [form], 2, [x**4 for x in block]), 1)
+            yield from (step("linear_growth", V=function) for function in (form, *quartics))
     if goal.uniform and degree > 1:
         for block in blocks:
             linear = heights(search, setting, block)
