@@ -32,6 +32,8 @@ MOST_PRUNED = 40
 # if it is a sum of squares. `separate` settles the mixed terms by coefficients and the others by squares.
 # `young` trades the mixed terms for pure powers, which serves above the second degree.
 MODES = ("coefficients", "separate", "squares", "polya", "young")
+# From the fourth degree on, completing squares can use up the time before Young's inequality is reached.
+QUARTIC_MODES = ("coefficients", "separate", "young", "squares", "polya")
 Span = tuple[Expr | None, Expr | None]
 
 
@@ -336,7 +338,9 @@ def condition_sets(
     )
     inner = context_of(inner.setting.assuming(*stated, *ranges))
     seen = []
-    for mode in MODES:
+    powers = (power for gap, _ in instances for power in gap.atoms(sp.Pow))
+    quartic = any(power.base in names and power.exp.is_Integer and power.exp >= 4 for power in powers)
+    for mode in QUARTIC_MODES if quartic else MODES:
         elimination = _Elimination(search, inner, unknown, spans, mode, obstacles)
         try:
             found = [
