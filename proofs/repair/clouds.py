@@ -48,12 +48,6 @@ class Cloud:
     def __len__(self) -> int:
         return len(self.points)
 
-    def with_column(self, name: Symbol, column: Column) -> Cloud:
-        copy = Cloud(self.points)
-        copy.columns = {node: known for node, known in self.columns.items() if not node.has(name)}
-        copy.columns[name] = column
-        return copy
-
     def values(self, node: Expr) -> Column:
         """NaN where the expression is undefined."""
         if node not in self.columns:
