@@ -519,6 +519,20 @@ def test_only_a_linear_drift_gives_the_mean_an_equation():
         assert passes(goal, "linear_mean") == expected
 
 
+def test_a_gronwall_rate_is_continuous_and_reads_no_state():
+    claim = problem("dx = -x*dt")
+
+    def bounds(curve, rate):
+        goal = MeanCurve(setting=claim.setting, problem=claim, subject=t**2, op="<=", curve=curve)
+        source = curve.diff(t) + rate * curve
+        return passes(goal, "dynkin_gronwall", V=t**2, rate=rate, source=source)
+
+    assert bounds(t**2, -t)
+    assert not bounds(t**2, x)
+    # Every inequality holds for this rate, which is -2/t after the start, and yet t^2 > 0.
+    assert not bounds(ZERO, -2 / (t + 1 - sp.sign(t)))
+
+
 def test_a_strict_local_martingale_has_no_equation_for_its_mean():
     for noise, expected in (("x", True), ("x^2", False)):
         moving = setting(f"dx = (1 - x)*dt + {noise}*dW", domain=["x > 0"])
